@@ -1,0 +1,43 @@
+"""Every difference between the versions of petsc4py and NumPy that we support."""
+
+from __future__ import annotations
+
+import contextvars
+from typing import Any, Callable
+
+import numpy as np
+from petsc4py import PETSc
+
+Reason: Any = PETSc.SNES.ConvergedReason
+
+DIVERGED_NAN: int = getattr(Reason, "DIVERGED_FUNCTION_NANORINF", None) or Reason.DIVERGED_FNORM_NAN
+CAN_READ_BOUNDS = hasattr(PETSc.SNES, "getVariableBounds")
+
+
+def original_exception(error: BaseException) -> BaseException:
+    """A callback's own exception, which newer petsc4py wraps at each call that it crosses."""
+    while isinstance(error, PETSc.Error) and error.__cause__ is not None:
+        error = error.__cause__
+    return error
+
+
+def keep_numpy_error_state() -> Callable[..., Any]:
+    """A function run(f, *args) that calls f under today's `np.errstate`, whatever holds by then.
+
+    The solver silences NumPy's warnings, and the user's callbacks must not notice.
+    Entering `np.errstate` at each callback would cost a tenth of a small iteration.
+    """
+    numpy: Any = np
+    if not hasattr(numpy, "seterrobj"):  # NumPy 2 keeps the state in a context variable
+        return contextvars.copy_context().run
+    callers = list(numpy.geterrobj())
+
+    def run(function: Callable[..., Any], *arguments: Any) -> Any:
+        ours = numpy.geterrobj()
+        numpy.seterrobj(callers)
+        try:
+            return function(*arguments)
+        finally:
+            numpy.seterrobj(ours)
+
+    return run

@@ -1,0 +1,90 @@
+"""The outer iterates: evaluated, then accepted or rejected, and restored after a failure."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .fixed_point import Map
+from .history import History, Norms
+from .problem import require_finite
+from .space import Array
+
+
+class Iterates:
+    """For maps whose r is the tested residual: the history's pass takes every norm as well."""
+
+    def __init__(self, g: Map, history: History) -> None:
+        self.g = g
+        self.problem = g.problem
+        self.history = history
+        self.norms: Norms | None = None  # of the newest accepted iterate
+        history.begin()
+
+    def saved(self) -> tuple[Array, Array]:
+        """Copies of the solution and function Vecs at the newest accepted iterate."""
+        return self.history.x, self.history.r
+
+    def evaluate(self) -> Norms:
+        """Try the point in the solution Vec as the next iterate."""
+        residual = self.g.residual()
+        return self.history.measure(
+            self.problem.x.array_r, residual.array_r, self.problem.update.array
+        )
+
+    def accept(self, norms: Norms) -> None:
+        self.history.accept()
+        self.norms = norms
+
+    def reject(self) -> None:
+        self.history.reject()
+
+    def advance(self) -> None:
+        """Take the point in the solution Vec as the next iterate, unless it is not finite."""
+        norms = self.evaluate()
+        if not norms.residual + norms.x < np.inf:
+            require_finite(norms.residual, norms.x)
+        self.accept(norms)
+
+    def complete(self) -> None:
+        """Make sure that the history holds the newest iterate."""
+
+    def restore(self) -> None:
+        """Put the newest iterate back into the solution and function Vecs."""
+        if self.norms is not None:
+            self.problem.x.array[:], self.problem.function.array[:] = self.saved()
+
+
+class LazyIterates(Iterates):
+    """For maps whose r takes a solve: that waits until the iterate has failed the test."""
+
+    def __init__(self, g: Map, history: History, storage: Array) -> None:
+        super().__init__(g, history)
+        self._x, self._function = storage
+        self._pending = False
+
+    def saved(self) -> tuple[Array, Array]:
+        return self._x, self._function
+
+    def evaluate(self) -> Norms:
+        residual = self.g.residual().array_r
+        x, step = self.problem.x.array_r, self.problem.update.array
+        if self.norms is None:
+            step[:] = 0
+            return Norms(*self.problem.space.norms(residual, x))
+        return Norms(*self.problem.space.norms(residual, x, np.subtract(x, self._x, step)))
+
+    def accept(self, norms: Norms) -> None:
+        self._x[:] = self.problem.x.array_r
+        self._function[:] = self.problem.function.array_r
+        self.norms = norms
+        self._pending = True
+
+    def reject(self) -> None:
+        pass
+
+    def complete(self) -> None:
+        if self._pending:
+            self._pending = False
+            r = self.g.r_after_residual()
+            require_finite(self.history.measure(self._x, r.array_r).residual)
+            self.history.accept()

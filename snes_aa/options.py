@@ -1,0 +1,121 @@
+"""The one table of options, from which checking, keywords and -help follow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Callable
+
+from . import notation
+from .method import are_weights
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What an option allows: in words, and as a parser that raises ValueError on the rest."""
+
+    allowed: str
+    parse: Callable[[str], Any]
+
+
+@dataclass(frozen=True)
+class Option:
+    default: str | None
+    kind: Kind
+    meaning: str
+
+
+def _kind(allowed: str, convert: Callable[[str], Any], holds: Callable[[Any], Any]) -> Kind:
+    def parse(text: str) -> Any:
+        value = convert(text.strip().lower())
+        if not holds(value):
+            raise ValueError
+        return value
+
+    return Kind(allowed, parse)
+
+
+def _integer(least: int) -> Kind:
+    return _kind(f"an integer, {least} or more", int, lambda value: value >= least)
+
+
+def _choice(*names: str) -> Kind:
+    return _kind(f"one of {', '.join(names)}", str, names.__contains__)
+
+
+_TRUTH = dict.fromkeys(("", "true", "yes", "on", "1"), True)
+_TRUTH.update(dict.fromkeys(("false", "no", "off", "0"), False))
+
+_FLAG = _kind("true or false", _TRUTH.get, lambda value: value is not None)
+_POSITIVE = _kind("a finite number above 0", float, lambda value: 0 < value < math.inf)
+_THRESHOLD = _kind("a number in (0, 0.5)", float, lambda value: 0 < value < 0.5)
+_WEIGHTS = _kind(
+    "two numbers, 0 or more, that sum to 1, such as 0.7,0.3",
+    lambda text: tuple(float(part) for part in text.split(",")),
+    lambda weights: len(weights) == 2 and are_weights(weights),
+)
+_SCALE = _kind(
+    "auto, or a finite number other than 0",
+    lambda text: None if text == "auto" else float(text),
+    lambda scale: scale is None or 0 < abs(scale) < math.inf,
+)
+_METHOD = Kind("a method such as AAoptD(20,AA(1)) or 0.7*AA(20)+0.3*AA(1)", notation.parse)
+
+OPTIONS = {
+    "m": Option("20", _integer(0), "Outer window"),
+    "beta": Option("1", _POSITIVE, "Constant damping of an outer AA"),
+    "inner_m": Option("1", _integer(0), "Inner (or second) window"),
+    "inner_type": Option("aa", _choice("aa", "aaoptd"), "Inner (or second) method"),
+    "inner_its": Option("1", _integer(1), "Inner steps per outer step"),
+    "composite_type": Option(
+        "multiplicative", _choice("multiplicative", "additive"), "How the two methods combine"
+    ),
+    "weights": Option("0.5,0.5", _WEIGHTS, "Weights of an additive composite"),
+    "damping_safeguard": Option(
+        "none", _choice("none", "floor", "reflect"), "Keeps the optimized damping away from 0"
+    ),
+    "eta": Option("0.3", _THRESHOLD, "Threshold of the damping safeguard"),
+    "method": Option(None, _METHOD, "The whole method, in the paper's notation"),
+    "scale": Option("1", _SCALE, "s in g(x) = x - s F(x)"),
+    "pc": Option(
+        "none", _choice("none", "frozen", "updated"), "Precondition F with the SNES's matrix"
+    ),
+    "restart_type": Option(
+        "none", _choice("none", "periodic", "difference"), "When to empty the history"
+    ),
+    "restart": Option("30", _integer(0), "Iterations before a periodic restart"),
+    "delay": Option("0", _integer(0), "Plain steps before acceleration starts"),
+    "reuse": Option("false", _FLAG, "Keep the history's differences for the next solve"),
+    "monitor": Option("false", _FLAG, "Print window, damping, gain, condition and evaluations"),
+}
+
+
+def flag(name: str, prefix: str = "") -> str:
+    return f"-{prefix}snes_aa_{name}"
+
+
+def parse(name: str, text: str, label: str) -> Any:
+    """The value of an option. `label` is what the user called it."""
+    kind = OPTIONS[name].kind
+    try:
+        return kind.parse(text)
+    except ValueError as error:
+        shown = text if len(text) <= 80 else f"{text[:80]}..."
+        detail = f"; {error}" if isinstance(error, notation.NotationError) else ""
+        raise ValueError(f"{label}: {shown!r} is not allowed. It takes {kind.allowed}{detail}") from None
+
+
+def spell(value: object) -> str:
+    """A keyword's value as it would stand on the command line, so that one parser serves both."""
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return ",".join(map(str, value))
+    return str(value)
+
+
+def help_text(title: str, prefix: str, current: dict[str, str]) -> str:
+    lines = [f"  {title} options"]
+    for name, option in OPTIONS.items():
+        value = current.get(name, option.default or "")
+        lines.append(f"  {flag(name, prefix)} <{value}>: {option.meaning} ({option.kind.allowed})")
+    return "\n".join(lines)

@@ -1,0 +1,73 @@
+"""Keeps the ranks in step: one kind of reduction, which also spreads exceptions."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import traceback
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from mpi4py import MPI  # isort: skip  (after PETSc, which then owns MPI's start and end)
+
+_PATIENCE = 10.0  # seconds
+
+
+class Ranks:
+    """A callback may raise on some ranks only. Were they to leave, the others would wait forever.
+
+    So such a rank holds its exception and puts NaN into the next reduction. Ranks that see NaN
+    compare notes, and all raise together. That costs nothing while all goes well.
+    """
+
+    def __init__(self, comm: PETSc.Comm) -> None:
+        self.comm: MPI.Intracomm = comm.tompi4py()
+        self.parallel = self.comm.size > 1
+        self._held: BaseException | None = None
+        self._alarm: threading.Timer | None = None
+
+    def sum(self, values: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
+        """One global reduction, in place."""
+        if self.parallel:
+            if self._held is not None:
+                values[0] = np.nan
+            self.comm.Allreduce(MPI.IN_PLACE, values)
+            first = values.item(0)
+            if first != first:
+                self._raise_together()
+        return values
+
+    def check(self) -> None:
+        """Raise on every rank if any of them holds an exception."""
+        if self.parallel:
+            self.sum(np.zeros(1))
+
+    def hold(self, error: BaseException) -> None:
+        if not self.parallel:
+            raise error
+        if self._held is None:
+            self._held = error
+            # The others never arrive if they wait for this rank inside the callback itself.
+            self._alarm = threading.Timer(_PATIENCE, _report, (self.comm.rank, error))
+            self._alarm.daemon = True
+            self._alarm.start()
+
+    def _raise_together(self) -> None:
+        held, self._held = self._held, None
+        rank = self.comm.allreduce(self.comm.size if held is None else self.comm.rank, MPI.MIN)
+        if rank == self.comm.size:
+            return
+        description = self.comm.bcast(repr(held), root=rank)
+        if self._alarm is not None:
+            self._alarm.cancel()
+        if held is not None:
+            raise held
+        raise RuntimeError(f"a callback raised {description} on rank {rank}")
+
+
+def _report(rank: int, error: BaseException) -> None:
+    lines = traceback.format_exception(type(error), error, error.__traceback__)
+    heading = f"snes_aa: a callback raised on rank {rank}, which is waiting for the other ranks.\n"
+    print(heading + "".join(lines), file=sys.stderr, flush=True)

@@ -1,0 +1,66 @@
+"""When to empty the history. The rules and constants are those of PETSc 3.18's `anderson`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .history import History
+from .space import Array, subtract_multiple
+
+_IN_A_ROW = 2  # iterations that must call for a restart
+_RISE = 2.0**2  # over the least residual so far
+_NO_PROGRESS = 0.9**2
+_NEAR = 0.1
+
+
+class Restarts:
+    """Never."""
+
+    def before_evaluation(self, history: History, x: Array) -> None:
+        """See the new point while the history that gave it is still whole."""
+
+    def due(self, norm: float) -> bool:
+        """Called once for each new iterate, with its residual norm."""
+        return False
+
+
+class Periodic(Restarts):
+    def __init__(self, period: int) -> None:
+        self._cycle = period + 2  # a start-up step, and anderson's test is `count > period`
+        self._count = 0
+
+    def due(self, norm: float) -> bool:
+        self._count += 1
+        return self._count % self._cycle == 0
+
+
+class Difference(Restarts):
+    """When the residual has risen, or the step returns to an earlier g without progress."""
+
+    def __init__(self, norm: float) -> None:
+        self._least = norm
+        self._returned = False
+        self._calls = 0
+
+    def before_evaluation(self, history: History, x: Array) -> None:
+        def squared_distances(gap: Array, x: Array, x_k: Array, r_k: Array, dg: Array) -> Array:
+            subtract_multiple(x_k, history.sigma, r_k, gap, gap)
+            gap -= x
+            squares = [np.vdot(gap, gap).real]
+            for slot in reversed(history.slots):
+                gap -= dg[slot]
+                squares.append(np.vdot(gap, gap).real)
+            return np.array(squares)
+
+        arrays = (x, history.x, history.r, history.delta_g)
+        to_newest, *to_earlier = history.space.reduce(squared_distances, *arrays)
+        self._returned = any(square < _NEAR**2 * to_newest for square in to_earlier)
+
+    def due(self, norm: float) -> bool:
+        stalled = self._returned and norm > _NO_PROGRESS * self._least
+        self._calls = self._calls + 1 if stalled or norm > _RISE * self._least else 0
+        self._least = min(self._least, norm)
+        if self._calls < _IN_A_ROW:
+            return False
+        self._calls = 0
+        return True

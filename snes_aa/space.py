@@ -1,0 +1,102 @@
+"""The layout of the unknowns: storage, cache-sized passes and global reductions."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Callable
+
+import numpy as np
+from petsc4py import PETSc
+
+from .ranks import Ranks
+
+Array = np.ndarray[Any, Any]
+
+DTYPE = np.dtype(PETSc.ScalarType)
+IS_COMPLEX = DTYPE.kind == "c"
+EPS = float(np.finfo(DTYPE).eps)
+
+# Sums of squares between these limits have neither overflowed nor lost digits to underflow.
+SMALLEST_SQUARE = float(np.finfo(DTYPE).tiny) / EPS**2
+LARGEST_SQUARE = float(np.finfo(DTYPE).max) * EPS
+
+BLOCK = 16384  # entries; a few such blocks stay in a core's cache between NumPy calls
+_LINE = 64 // DTYPE.itemsize  # entries in a cache line
+
+
+class Space:
+    """Vectors laid out like the solution. Kernels see each rank's own entries as arrays."""
+
+    def __init__(self, template: PETSc.Vec) -> None:
+        self.ranks = Ranks(template.getComm())
+        self.comm = self.ranks.comm
+        self.size = template.getLocalSize()
+        self.global_size = template.getSize()
+        self._blocks = [slice(start, start + BLOCK) for start in range(0, self.size, BLOCK)]
+        self._scratch = np.empty(min(self.size, BLOCK), DTYPE)
+
+    def allocate(self, rows: int) -> Array:
+        """One buffer of `rows` vectors, each starting on a cache line."""
+        # An odd number of lines per row keeps the rows from competing for the same cache sets.
+        stride = (-(-self.size // _LINE) | 1) * _LINE
+        buffer = np.empty(rows * stride + _LINE, DTYPE)
+        start = -buffer.ctypes.data % 64 // DTYPE.itemsize
+        return buffer[start : start + rows * stride].reshape(rows, stride)[:, : self.size]
+
+    def as_vec(self, row: Array) -> PETSc.Vec:
+        """A distributed Vec over this very memory."""
+        return PETSc.Vec().createWithArray(row, (self.size, self.global_size), comm=self.comm)
+
+    def sweep(self, kernel: Callable[..., Any], *arrays: Array) -> Any:
+        """Call kernel(scratch, *arrays) block by block, and add up what it returns."""
+        if self.size <= BLOCK:
+            return kernel(self._scratch, *arrays)
+        total = None
+        for block in self._blocks:
+            parts = [array[..., block] for array in arrays]
+            result = kernel(self._scratch[: parts[0].shape[-1]], *parts)
+            total = result if total is None else total + result
+        return total
+
+    def reduce(self, kernel: Callable[..., Array], *arrays: Array) -> Array:
+        """A sweep, summed over all ranks in one reduction."""
+        return self.ranks.sum(self.sweep(kernel, *arrays))
+
+    def norms(self, *arrays: Array) -> list[float]:
+        squares = self.ranks.sum(np.array([np.vdot(array, array).real for array in arrays]))
+        return [self.root(square, array) for square, array in zip(squares.tolist(), arrays)]
+
+    def root(self, square: float, array: Array) -> float:
+        """‖array‖ from its reduced square; measured anew if that is out of range."""
+        if SMALLEST_SQUARE < square < LARGEST_SQUARE:
+            return math.sqrt(square)
+        if square != square:
+            return math.nan
+        # Powers of two are exact, and these bring any finite sum of squares into range.
+        factor = 2.0 ** (np.finfo(DTYPE).maxexp * (-3 if square > 1 else 3) // 5)
+
+        def scaled_square(scratch: Array, block: Array) -> Array:
+            np.multiply(block, factor, out=scratch)
+            return np.array([np.vdot(scratch, scratch).real])
+
+        return math.sqrt(self.reduce(scaled_square, array)[0]) / factor
+
+
+def subtract_multiple(a: Array, factor: float, b: Array, out: Array, scratch: Array) -> None:
+    """out = a − factor·b, on one block."""
+    np.subtract(a, b if factor == 1 else np.multiply(b, factor, scratch), out)
+
+
+def inner_products(rows: Array, vector: Array, out: Array, scratch: Array) -> None:
+    """out[j] = rows[j]ᴴ vector, on one block."""
+    if IS_COMPLEX:
+        np.conjugate(np.matmul(rows, np.conjugate(vector, scratch), out), out)
+    else:
+        np.matmul(rows, vector, out)
+
+
+def combination(weights: Array, rows: Array, out: Array) -> Array:
+    """out = Σ weights[j]·rows[j], on one block."""
+    if len(weights) == 1:  # matmul would not hand this shape to BLAS
+        return np.multiply(rows[0], weights[0], out)
+    return np.matmul(weights, rows, out)

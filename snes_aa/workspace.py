@@ -1,0 +1,82 @@
+"""Everything of length n. It is allocated before the first iteration and kept between solves."""
+
+from __future__ import annotations
+
+from petsc4py import PETSc
+
+from . import capi, memory
+from .bounds import Bounded, read_bounds
+from .fixed_point import LeftPreconditioned, Map, RightPreconditioned
+from .history import History
+from .iterates import Iterates, LazyIterates
+from .iteration import Storage
+from .linear_pc import LinearlyPreconditioned, borrow_ksp
+from .problem import Problem
+from .settings import Settings
+from .space import Space
+
+_BEST = 2  # vectors in which Auto keeps its best iterate
+
+
+class Workspace:
+    @staticmethod
+    def key(snes: PETSc.SNES, x: PETSc.Vec, settings: Settings) -> tuple[object, ...]:
+        """What a workspace depends on. All ranks agree on whether it has changed."""
+        npc_side = snes.getNPCSide() if snes.hasNPC() else None
+        layout = x.getType(), x.getOwnershipRanges().tobytes()
+        return settings, layout, npc_side, capi.has_bounds(snes)
+
+    def __init__(self, snes: PETSc.SNES, x: PETSc.Vec, settings: Settings) -> None:
+        if settings.pc != "none" and snes.hasNPC():
+            raise ValueError(
+                f"-{snes.getOptionsPrefix() or ''}snes_aa_pc {settings.pc} and a nonlinear "
+                "preconditioner both define the map g: use one of them"
+            )
+        self.settings = settings
+        self.space = space = Space(x)
+        right_npc = snes.hasNPC() and snes.getNPCSide() != PETSc.PC.Side.LEFT
+        outputs = right_npc + (settings.pc != "none") + capi.has_bounds(snes)
+        saved = 2 if outputs else 0
+        method = settings.method
+        vectors = History.vectors(settings.window, undoable=True) + outputs + saved
+        vectors += _BEST if method is None else Storage.vectors(method)
+        memory.require(space, settings.name, vectors, settings.window)
+
+        self.history = History(space, settings.window, undoable=True)
+        self.storage = None if method is None else Storage(space, method)
+        self.best = space.allocate(_BEST if method is None else 0)
+        self._saved = space.allocate(saved)
+        self._outputs = [x.duplicate() for _ in range(outputs)]
+        self._ksp: PETSc.KSP | None = None
+
+    def iterates(self, problem: Problem, from_options: bool) -> Iterates:
+        g = self._map(problem, from_options)
+        if g.r_is_residual:
+            return Iterates(g, self.history)
+        return LazyIterates(g, self.history, self._saved)
+
+    def _map(self, problem: Problem, from_options: bool) -> Map:
+        snes, outputs = problem.snes, self._outputs
+        bounds = read_bounds(problem)
+        linear = None
+        if self.settings.pc != "none":
+            self._ksp = borrow_ksp(snes, from_options)
+            frozen = self.settings.pc == "frozen"
+            linear = LinearlyPreconditioned(problem, outputs[0], self._ksp, frozen)
+        if bounds is not None:
+            return Bounded(problem, outputs[-1], bounds, linear)
+        if snes.hasNPC():
+            return RightPreconditioned(problem, *outputs) if outputs else LeftPreconditioned(problem)
+        return linear or Map(problem)
+
+    def end_solve(self) -> None:
+        """The user may change the SNES's KSP before the next solve, so ours lasts for one."""
+        if self._ksp is not None:
+            self._ksp.destroy()
+            self._ksp = None
+
+    def destroy(self) -> None:
+        # Left to Python, parallel objects would wait for PETSc's garbage collection.
+        for owner in (self.history, self.storage, *self._outputs):
+            if owner is not None:
+                owner.destroy()
