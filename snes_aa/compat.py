@@ -13,6 +13,12 @@ Reason: Any = PETSc.SNES.ConvergedReason
 DIVERGED_NAN: int = getattr(Reason, "DIVERGED_FUNCTION_NANORINF", None) or Reason.DIVERGED_FNORM_NAN
 CAN_READ_BOUNDS = hasattr(PETSc.SNES, "getVariableBounds")
 
+# np.linalg.solve spends more time on checks than on a small system. The kernel behind it is
+# private, so fall back if it goes. It answers a singular matrix with NaN, not an exception.
+solve: Callable[..., Any] = getattr(
+    getattr(np.linalg, "_umath_linalg", None), "solve", np.linalg.solve
+)
+
 
 def original_exception(error: BaseException) -> BaseException:
     """A callback's own exception, which newer petsc4py wraps at each call that it crosses."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from . import events
 from .problem import require_finite
-from .space import LARGEST_SQUARE, SMALLEST_SQUARE, Array, Space
+from .space import LARGEST_SQUARE, SMALLEST_SQUARE, Array, Space, dot
 
 
 def optimal_beta(space: Space, r_p: Array, r_q: Array) -> float:
@@ -16,7 +16,7 @@ def optimal_beta(space: Space, r_p: Array, r_q: Array) -> float:
         np.subtract(r_p, r_q, difference)
         if unit != 1:
             difference /= unit
-        return np.array([np.vdot(difference, difference).real, np.vdot(difference, r_p).real])
+        return np.array([dot(difference, difference).real, dot(difference, r_p).real])
 
     events.DAMPING.begin()
     try:

@@ -34,8 +34,8 @@ def solve(problem: Problem, workspace: Workspace, iterates: Iterates, records: l
             problem.space.ranks.check()
     except BaseException as error:
         capi.unlock(problem.x)
-        iterates.restore()
         history.clear()
+        iterates.restore()
         if not isinstance(error, Failure):
             raise
         reason = error.reason

@@ -8,12 +8,12 @@ damped step, too, reads each half of the history once.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import events, least_squares, tsqr
-from .space import DTYPE, Array, Space, combination, inner_products, subtract_multiple
+from .space import DTYPE, Array, Space, dot, subtract_multiple
 
 # The running ΔRᴴr carries rounding errors the size of the largest r since it was computed.
 _REFRESH_AFTER_FALL = 1e3
@@ -41,42 +41,47 @@ NO_FIT = Fit(slice(0), np.zeros(0, DTYPE), 0, 1.0, 1.0)
 class History:
     """The newest iterate (x, r), and the differences ΔR and ΔG that lead up to it.
 
-    A new iterate is first measured, which costs the step's one reduction, and then accepted.
-    With `undoable`, the newest iterate survives a measurement that is not accepted.
+    A new iterate is first measured, which costs the step's one reduction, and then accepted
+    or rejected. Until it is accepted, (x, r) stay as they were.
     """
 
     @staticmethod
-    def vectors(window: int, undoable: bool) -> int:
-        return 2 * window + (4 if undoable else 2)
+    def vectors(window: int) -> int:
+        return 2 * (window + 1)
 
-    def __init__(self, space: Space, window: int, undoable: bool = False) -> None:
+    def __init__(self, space: Space, window: int) -> None:
         self.space = space
         self.window = window
-        buffer = space.allocate(self.vectors(window, undoable))
-        self.delta_r, self.delta_g = buffer[:window], buffer[window : 2 * window]
-        self._vecs = [space.as_vec(row) for row in buffer[: 2 * window]]
-        self.x, self.r = buffer[2 * window : 2 * window + 2]
-        self.spare_x, self.spare_r = buffer[-2:]
+        # Rows [ΔR | ΔG | r, x], with ΔG's slots running backwards. Then x − σr − ΔGγ is one
+        # product with adjacent rows, which adds x last and so rounds it only once.
+        buffer = space.allocate(self.vectors(window))
+        self.delta_r, self._mixed = buffer[:window], buffer[window:]
+        self.delta_g, (self.r, self.x) = self._mixed[:-2][::-1], self._mixed[-2:]
+        self._weights = np.ones(window + 2, DTYPE)
+        self._pairs = list(zip(self.delta_r, self.delta_g))
+        self._vecs = [(space.as_vec(dr), space.as_vec(dg)) for dr, dg in self._pairs]
         self.gram = least_squares.Gram(window)
         self.sigma = 1.0
         self.norm = 0.0  # of r
         self.slots: list[int] = []  # those in use, oldest first
-        self._used = 0  # slots that have been written
+        self._use(0)
         self._started = False
         self._peak = 0.0
-        self._slot: int | None = None  # of the measured difference
-        self._refresh = False
-        self._sums = np.zeros(0, DTYPE)
-        self._measured = 0.0
+        # Of the iterate that has been measured:
+        self._trial: Any = None  # its x, r, ‖r‖ and sums
+        self._slot: int | None = None
+        self._refresh = self._outer = False
 
     def destroy(self) -> None:
-        for vec in self._vecs:
-            vec.destroy()
+        for pair in self._vecs:
+            for vec in pair:
+                vec.destroy()
 
     def clear(self) -> None:
         """Forget the differences, but not the newest iterate."""
         self.slots.clear()
-        self._used = 0
+        self._use(0)
+        self._trial = None
 
     def begin(self) -> None:
         """Forget the newest iterate, but not the differences."""
@@ -88,33 +93,25 @@ class History:
 
         Given `step`, it receives x − self.x, and the norms of x and of the step are taken too.
         """
-        events.HISTORY.begin()
-        slot = self._slot = self._free_slot() if self._started and self.window else None
-        used = self._used
-        self._refresh = used > 0 and self._peak > _REFRESH_AFTER_FALL * self.norm
-        arrays = [x, r, self.x, self.r, self.spare_x, self.spare_r, self.delta_r[:used]]
-        if slot is not None:
-            arrays += self.delta_r[slot], self.delta_g[slot]
         space = self.space
-        if step is None:
-            self._sums = space.reduce(self._measure_block, *arrays)
-            norms = Norms(space.root(self._sums.item(0).real, r))
-        else:
-            self._sums = space.reduce(self._measure_outer_block, step, *arrays)
-            rr, xx, ss = self._sums[:3].real.tolist()
-            step_norm = space.root(ss, step) if self._started else 0.0
-            norms = Norms(space.root(rr, r), space.root(xx, x) if xx else 0.0, step_norm)
-        self._measured = norms.residual
+        slot = self._slot = self._free_slot() if self._started and self.window else None
+        self._refresh = self._used > 0 and self._peak > _REFRESH_AFTER_FALL * self.norm
+        self._outer = step is not None
+        delta_r, delta_g = (r, x) if slot is None else self._pairs[slot]  # unused without a slot
+        x_old = self.x if self._started else x
+        delta_x = delta_g if step is None else step
+        events.HISTORY.begin()
+        sums = space.sweep(
+            self._measure_block, x, r, x_old, self.r, delta_x, delta_r, delta_g, self._used_delta_r
+        )
         events.HISTORY.end()
-        return norms
-
-    def _measure_outer_block(self, scratch: Array, step: Array, *arrays: Array) -> Array:
-        x = arrays[0]
-        np.subtract(x, arrays[2] if self._started else x, step)
-        sums = self._measure_block(scratch, *arrays, delta_x=step)
-        sums[1] = np.vdot(x, x)
-        sums[2] = np.vdot(step, step)
-        return sums
+        rr, xx, ss = space.ranks.sum(sums)[:3].tolist()
+        norm = space.root(rr.real, r)
+        self._trial = x, r, norm, sums
+        if step is None:
+            return Norms(norm)
+        x_norm = space.root(xx.real, x) if xx else 0.0
+        return Norms(norm, x_norm, space.root(ss.real, step) if self._started else 0.0)
 
     def _measure_block(
         self,
@@ -123,28 +120,27 @@ class History:
         r: Array,
         x_old: Array,
         r_old: Array,
-        x_new: Array,
-        r_new: Array,
+        delta_x: Array,
+        delta_r: Array,
+        delta_g: Array,
         all_delta_r: Array,
-        delta_r: Array | None = None,
-        delta_g: Array | None = None,
-        delta_x: Array | None = None,
     ) -> Array:
-        """Returns [rᴴr, 0, 0, Δrᴴr, ΔRᴴΔr, and ΔRᴴr if that is due]."""
-        used = self._used
-        sums = np.zeros(4 + (2 * used if self._refresh else used), DTYPE)
-        if delta_r is not None and delta_g is not None:
+        """Returns [rᴴr, xᴴx, ΔxᴴΔx, Δrᴴr, ΔRᴴΔr, and ΔRᴴr if that is due]."""
+        end = 4 + self._used
+        sums = np.zeros(end + self._used if self._refresh else end, DTYPE)
+        if self._outer or self._slot is not None:
+            np.subtract(x, x_old, delta_x)
+        if self._outer:
+            sums[1] = dot(x, x)
+            sums[2] = dot(delta_x, delta_x)
+        sums[0] = dot(r, r)
+        if self._slot is not None:
             np.subtract(r, r_old, delta_r)
-            if delta_x is None:
-                delta_x = np.subtract(x, x_old, delta_g)
+            sums[3] = dot(delta_r, r)
             subtract_multiple(delta_x, self.sigma, delta_r, delta_g, scratch)
-            sums[3] = np.vdot(delta_r, r)
-            inner_products(all_delta_r, delta_r, sums[4 : 4 + used], scratch)
+            self.space.inner_products(all_delta_r, delta_r, sums[4:end], scratch)
         if self._refresh:
-            inner_products(all_delta_r, r, sums[4 + used :], scratch)
-        x_new[:] = x
-        r_new[:] = r
-        sums[0] = np.vdot(r, r)
+            self.space.inner_products(all_delta_r, r, sums[end:], scratch)
         return sums
 
     def _free_slot(self) -> int:
@@ -152,37 +148,36 @@ class History:
             return self.slots.pop(0)
         if len(self.slots) < self._used:
             return min(set(range(self._used)).difference(self.slots))
-        self._used += 1
-        self.gram.resize(self._used)
+        self._use(self._used + 1)
         return self._used - 1
+
+    def _use(self, used: int) -> None:
+        self._used = used  # slots that have been written
+        self._used_delta_r = self.delta_r[:used]
+        self.gram.resize(used)
 
     def accept(self) -> None:
         """Make the measured iterate the newest."""
-        self.x, self.spare_x = self.spare_x, self.x
-        self.r, self.spare_r = self.spare_r, self.r
-        self.norm = self._measured
-        self._started = True
-        sums, end = self._sums, 4 + self._used
+        events.HISTORY.begin()
+        self.x[:], self.r[:], self.norm, sums = self._trial
+        events.HISTORY.end()
+        self._trial, self._started = None, True
+        end = 4 + self._used
+        only_new_products = not self.slots
         if self._slot is not None:
             self.slots.append(self._slot)
-            self.gram.insert(self._slot, sums[4:end], sums[3])
+            self.gram.insert(self._slot, sums[4:end], sums.item(3))
         if self._refresh:
             self.gram.set_right(sums[end:])
-        if self._refresh or self.norm > self._peak or len(self.slots) <= (self._slot is not None):
+        if self._refresh or only_new_products or self.norm > self._peak:
             self._peak = self.norm
 
     def reject(self) -> None:
         """Discard the measured iterate."""
+        self._trial = None
         if self._slot is not None:
             self.gram.remove(self._slot)
             self.delta_r[self._slot] = self.delta_g[self._slot] = 0  # as 0·NaN is not 0
-
-    @property
-    def change(self) -> float:
-        """‖Δr‖ of the difference just measured."""
-        if self._slot is None:
-            return math.nan
-        return self.space.root(self._sums.item(4 + self._slot).real, self.delta_r[self._slot])
 
     def drop(self, position: int) -> None:
         """Forget the difference at this position, counted from the oldest."""
@@ -193,15 +188,16 @@ class History:
         other, slot = self.slots[position : position + 2]
         if not self.gram.merge(slot, other) > 1e-3:
             self.gram.remove(slot)  # too few digits are left of its inner products
-        for half in (0, self.window):
-            self._vecs[half + slot].axpy(1, self._vecs[half + other])
+        for merged, added in zip(self._vecs[slot], self._vecs[other]):
+            merged.axpy(1, added)
         del self.slots[position]
 
     def rescale(self, sigma: float) -> None:
         """Change σ, as if all of the history had been made with the new one."""
         if sigma != self.sigma:
             for slot in self.slots:
-                self._vecs[self.window + slot].axpy(self.sigma - sigma, self._vecs[slot])
+                delta_r, delta_g = self._vecs[slot]
+                delta_g.axpy(self.sigma - sigma, delta_r)
             self.sigma = sigma
 
     def fit(self, window: int, limit: float = least_squares.DEPENDENT) -> Fit:
@@ -235,28 +231,25 @@ class History:
 
     def step(self, fit: Fit, sigma: float, out: Array) -> None:
         """out = x̄ − sigma·r̄. Reads ΔR only if `sigma` is not the history's own."""
-        gamma = fit.gamma
-
-        def block(scratch: Array, out: Array, x: Array, r: Array, dg: Array, dr: Array) -> None:
-            subtract_multiple(x, sigma, r, out, scratch)
-            if fit.window:
-                out -= combination(gamma, dg, scratch)
-                if sigma != self.sigma:
-                    out += combination((sigma - self.sigma) * gamma, dr, scratch)
-
         events.UPDATE.begin()
-        slots = fit.slots
-        self.space.sweep(block, out, self.x, self.r, self.delta_g[slots], self.delta_r[slots])
+        slots, gamma = fit.slots, fit.gamma
+        adjacent = not slots.start
+        rows = 2 + adjacent * len(gamma)
+        weights = self._weights[-rows:]
+        weights[-2] = -sigma
+        if adjacent and fit.window:
+            np.negative(gamma, weights[-3::-1])
+        self.space.combine(weights, self._mixed[-rows:], out)
+        if not adjacent:
+            self.space.add_combination(-gamma[::-1], self.delta_g[slots][::-1], out, out)
+        if fit.window and sigma != self.sigma:
+            self.space.add_combination((sigma - self.sigma) * gamma, self.delta_r[slots], out, out)
         events.UPDATE.end()
 
     def mean_residual(self, fit: Fit, out: Array) -> None:
         """out = r̄ = r − ΔR γ."""
-
-        def block(scratch: Array, out: Array, r: Array, delta_r: Array) -> None:
-            np.subtract(r, combination(fit.gamma, delta_r, scratch) if fit.window else 0, out)
-
         events.UPDATE.begin()
-        self.space.sweep(block, out, self.r, self.delta_r[fit.slots])
+        self.space.add_combination(-fit.gamma, self.delta_r[fit.slots], self.r, out)
         events.UPDATE.end()
 
 

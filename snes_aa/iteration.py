@@ -20,13 +20,13 @@ class Storage:
 
     @staticmethod
     def vectors(method: Method) -> int:
-        inner = sum(History.vectors(node.window, undoable=False) for node in _inner_methods(method))
-        return inner + len(_sums(method)) + optimizes_damping(method)
+        inner = sum(History.vectors(node.window) for node in _inner_methods(method))
+        return inner + len(_sums(method)) + 3 * optimizes_damping(method)
 
     def __init__(self, space: Space, method: Method) -> None:
         self.histories = {id(node): History(space, node.window) for node in _inner_methods(method)}
         self.totals = {id(node): space.allocate(1)[0] for node in _sums(method)}
-        self.probe = space.allocate(int(optimizes_damping(method)))
+        self.probes = space.allocate(3 * optimizes_damping(method))
 
     def destroy(self) -> None:
         for history in self.histories.values():
@@ -42,13 +42,12 @@ def _sums(method: Method) -> list[Sum]:
 
 
 class Iteration:
-    def __init__(self, g: Map, settings: Settings, storage: Storage, outer: History) -> None:
+    def __init__(self, g: Map, settings: Settings, storage: Storage) -> None:
         self.g = g
         self.x = g.problem.x
-        self.space = outer.space
+        self.space = g.problem.space
         self.settings = settings
         self.storage = storage
-        self.outer = outer
         self.scale = 1.0
 
     def start(self, method: Method, history: History) -> tuple[Fit, float]:
@@ -89,8 +88,7 @@ class Iteration:
 
     def _damp(self, fit: Fit, history: History) -> float:
         """x̄ + β·f̄, with the β that two probes, at x̄ and ḡ, show to be best."""
-        # The outer history's spare pair is free until the next outer iterate is measured.
-        g_bar, r_bar, r_p = self.outer.spare_x, self.outer.spare_r, self.storage.probe[0]
+        g_bar, r_bar, r_p = self.storage.probes
         history.mean_residual(fit, r_bar)
         history.step(fit, self.scale, g_bar)
 

@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from .space import DTYPE, EPS, LARGEST_SQUARE, SMALLEST_SQUARE, Array
+from . import compat
+from .space import DTYPE, EPS, IS_COMPLEX, LARGEST_SQUARE, SMALLEST_SQUARE, Array, dot
 
 # Up to this condition number of ΔR, normal equations keep about half of the digits of γ.
 GRAM_LIMIT = 3 * EPS**-0.25
@@ -47,7 +48,7 @@ class Gram:
         self.right[slot] = along_r * scale
         products *= scale
         self.matrix[:, slot] = products
-        self.matrix[slot] = products.conj()
+        self.matrix[slot] = products.conj() if IS_COMPLEX else products
 
     def set_right(self, products: Array) -> None:
         """Replace the running ΔRᴴr by a computed one."""
@@ -85,12 +86,13 @@ class Gram:
             unit_gamma, condition = right, 1.0
         else:
             try:
-                solution = np.linalg.solve(matrix, sides)
+                solution = compat.solve(matrix, sides)
             except np.linalg.LinAlgError:
                 return None
-            unit_gamma, inverse = solution[:, 0], solution[:, 1:].ravel()
-            condition = abs(float(np.vdot(inverse, inverse).real)) ** 0.25
-        explained = float(np.vdot(right, unit_gamma).real) / (norm * norm)
+            unit_gamma = solution[:, 0]
+            # The trace of the inverse is within a factor of the window of its largest eigenvalue.
+            condition = math.sqrt(sum(map(abs, solution.diagonal(1).tolist())))
+        explained = float(dot(right, unit_gamma).real) / (norm * norm)
         if not (condition < GRAM_LIMIT and explained < 2):  # also false for NaN
             return None
         return unit_gamma * scales, math.sqrt(max(0.0, 1 - explained)), condition

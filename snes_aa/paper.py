@@ -15,7 +15,7 @@ class PaperMethod:
         self._iterates = iterates
         self._history = iterates.history
         self._method = settings.method
-        self._iteration = Iteration(iterates.g, settings, storage, iterates.history)
+        self._iteration = Iteration(iterates.g, settings, storage)
         self._delay = settings.delay
         self._starting = not self._history.slots
         self._restarts = Restarts()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .history import History
-from .space import Array, subtract_multiple
+from .space import Array, subtract_multiple, dot
 
 _IN_A_ROW = 2  # iterations that must call for a restart
 _RISE = 2.0**2  # over the least residual so far
@@ -46,10 +46,10 @@ class Difference(Restarts):
         def squared_distances(gap: Array, x: Array, x_k: Array, r_k: Array, dg: Array) -> Array:
             subtract_multiple(x_k, history.sigma, r_k, gap, gap)
             gap -= x
-            squares = [np.vdot(gap, gap).real]
+            squares = [dot(gap, gap).real]
             for slot in reversed(history.slots):
                 gap -= dg[slot]
-                squares.append(np.vdot(gap, gap).real)
+                squares.append(dot(gap, gap).real)
             return np.array(squares)
 
         arrays = (x, history.x, history.r, history.delta_g)

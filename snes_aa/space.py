@@ -20,8 +20,11 @@ EPS = float(np.finfo(DTYPE).eps)
 SMALLEST_SQUARE = float(np.finfo(DTYPE).tiny) / EPS**2
 LARGEST_SQUARE = float(np.finfo(DTYPE).max) * EPS
 
-BLOCK = 16384  # entries; a few such blocks stay in a core's cache between NumPy calls
+BLOCK = 2**17  # entries; a few such blocks stay in cache from one NumPy call to the next
 _LINE = 64 // DTYPE.itemsize  # entries in a cache line
+
+# aᴴb. The method costs half as much to call as the function, which shows on small problems.
+dot: Callable[[Array, Array], Any] = np.vdot if IS_COMPLEX else np.ndarray.dot
 
 
 class Space:
@@ -32,13 +35,16 @@ class Space:
         self.comm = self.ranks.comm
         self.size = template.getLocalSize()
         self.global_size = template.getSize()
+        # ndarray.dot is the quicker call, but would copy a block that is not contiguous.
+        self._product: Any = np.ndarray.dot if self.size <= BLOCK else np.matmul
         self._blocks = [slice(start, start + BLOCK) for start in range(0, self.size, BLOCK)]
         self._scratch = np.empty(min(self.size, BLOCK), DTYPE)
+        self.spare = self.allocate(1)[0]  # for rare needs; it takes no memory until written
 
     def allocate(self, rows: int) -> Array:
-        """One buffer of `rows` vectors, each starting on a cache line."""
-        # An odd number of lines per row keeps the rows from competing for the same cache sets.
-        stride = (-(-self.size // _LINE) | 1) * _LINE
+        """One buffer of `rows` vectors, aligned to cache lines."""
+        # An odd number of lines per row keeps long rows from competing for the same cache sets.
+        stride = self.size if self.size <= BLOCK else (-(-self.size // _LINE) | 1) * _LINE
         buffer = np.empty(rows * stride + _LINE, DTYPE)
         start = -buffer.ctypes.data % 64 // DTYPE.itemsize
         return buffer[start : start + rows * stride].reshape(rows, stride)[:, : self.size]
@@ -51,19 +57,48 @@ class Space:
         """Call kernel(scratch, *arrays) block by block, and add up what it returns."""
         if self.size <= BLOCK:
             return kernel(self._scratch, *arrays)
-        total = None
+        total = 0
         for block in self._blocks:
             parts = [array[..., block] for array in arrays]
             result = kernel(self._scratch[: parts[0].shape[-1]], *parts)
-            total = result if total is None else total + result
+            if result is not None:
+                total = total + result
         return total
+
+    def inner_products(self, rows: Array, vector: Array, out: Array, scratch: Array) -> None:
+        """out[j] = rows[j]ᴴ vector, on one block."""
+        if IS_COMPLEX:
+            np.conjugate(self._product(rows, np.conjugate(vector, scratch), out), out)
+        else:
+            self._product(rows, vector, out)
+
+    def combine(self, weights: Array, rows: Array, out: Array) -> None:
+        """out = Σ weights[j]·rows[j]."""
+        if self.size <= BLOCK:
+            weights.dot(rows, out)
+        else:  # BLAS passes over `out` once for every few rows, so keep that in cache
+            for block in self._blocks:
+                np.matmul(weights, rows[:, block], out[block])
+
+    def add_combination(self, weights: Array, rows: Array, start: Array, out: Array) -> None:
+        """out = start + Σ weights[j]·rows[j]."""
+
+        def block(scratch: Array, rows: Array, start: Array, out: Array) -> None:
+            if len(weights) > 1:
+                np.add(start, self._product(weights, rows, scratch), out)
+            elif len(weights) == 1:  # NumPy would not hand this shape to BLAS
+                np.add(start, np.multiply(rows[0], weights[0], scratch), out)
+            else:
+                out[:] = start
+
+        self.sweep(block, rows, start, out)
 
     def reduce(self, kernel: Callable[..., Array], *arrays: Array) -> Array:
         """A sweep, summed over all ranks in one reduction."""
         return self.ranks.sum(self.sweep(kernel, *arrays))
 
     def norms(self, *arrays: Array) -> list[float]:
-        squares = self.ranks.sum(np.array([np.vdot(array, array).real for array in arrays]))
+        squares = self.ranks.sum(np.array([dot(array, array).real for array in arrays]))
         return [self.root(square, array) for square, array in zip(squares.tolist(), arrays)]
 
     def root(self, square: float, array: Array) -> float:
@@ -77,7 +112,7 @@ class Space:
 
         def scaled_square(scratch: Array, block: Array) -> Array:
             np.multiply(block, factor, out=scratch)
-            return np.array([np.vdot(scratch, scratch).real])
+            return np.array([dot(scratch, scratch).real])
 
         return math.sqrt(self.reduce(scaled_square, array)[0]) / factor
 
@@ -85,18 +120,3 @@ class Space:
 def subtract_multiple(a: Array, factor: float, b: Array, out: Array, scratch: Array) -> None:
     """out = a − factor·b, on one block."""
     np.subtract(a, b if factor == 1 else np.multiply(b, factor, scratch), out)
-
-
-def inner_products(rows: Array, vector: Array, out: Array, scratch: Array) -> None:
-    """out[j] = rows[j]ᴴ vector, on one block."""
-    if IS_COMPLEX:
-        np.conjugate(np.matmul(rows, np.conjugate(vector, scratch), out), out)
-    else:
-        np.matmul(rows, vector, out)
-
-
-def combination(weights: Array, rows: Array, out: Array) -> Array:
-    """out = Σ weights[j]·rows[j], on one block."""
-    if len(weights) == 1:  # matmul would not hand this shape to BLAS
-        return np.multiply(rows[0], weights[0], out)
-    return np.matmul(weights, rows, out)

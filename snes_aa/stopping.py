@@ -10,7 +10,7 @@ from . import capi
 from .compat import Reason
 from .history import Norms
 from .iterates import Iterates
-from .space import EPS, Array
+from .space import EPS, Array, dot
 
 _SHORT = math.sqrt(EPS)  # a step, relative to x
 _FIRST_CHECK = 4  # idle iterations before the rounding level is measured
@@ -85,7 +85,7 @@ def at_rounding_level(iterates: Iterates, norms: Norms) -> bool:
     problem, space = iterates.problem, iterates.problem.space
     if norms.residual == 0:
         return True
-    response = iterates.history.spare_r
+    response = space.spare
     random = np.random.default_rng(space.comm.rank)
 
     def perturb(scratch: Array, x: Array) -> None:
@@ -101,7 +101,7 @@ def at_rounding_level(iterates: Iterates, norms: Norms) -> bool:
         noise /= norms.residual
         np.divide(residual, norms.residual, scratch)
         np.copyto(scratch, 0, where=abs(scratch) <= 1e3 * abs(noise))
-        return np.array([np.vdot(noise, noise).real, np.vdot(scratch, scratch).real])
+        return np.array([dot(noise, noise).real, dot(scratch, scratch).real])
 
     try:
         space.sweep(perturb, problem.x.array)

@@ -38,11 +38,11 @@ class Workspace:
         outputs = right_npc + (settings.pc != "none") + capi.has_bounds(snes)
         saved = 2 if outputs else 0
         method = settings.method
-        vectors = History.vectors(settings.window, undoable=True) + outputs + saved
+        vectors = History.vectors(settings.window) + outputs + saved
         vectors += _BEST if method is None else Storage.vectors(method)
         memory.require(space, settings.name, vectors, settings.window)
 
-        self.history = History(space, settings.window, undoable=True)
+        self.history = History(space, settings.window)
         self.storage = None if method is None else Storage(space, method)
         self.best = space.allocate(_BEST if method is None else 0)
         self._saved = space.allocate(saved)
