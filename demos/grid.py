@@ -99,9 +99,9 @@ class GridProblem:
             da.setAttr("coefficients", (x.shape, weights, scaled))
         return da.getAttr("coefficients")
 
-    def gather(self, u: PETSc.Vec) -> Array:
-        """u as an array [y, x], on rank 0 only."""
-        da = u.getDM()
+    def gather(self, snes: PETSc.SNES) -> Array:
+        """The solution as an array [y, x], on rank 0 only."""
+        da, u = snes.getDM(), snes.getSolution()
         natural = da.createNaturalVec()
         da.globalToNatural(u, natural)
         return gather(natural).reshape(-1, da.getSizes()[0])

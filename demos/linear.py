@@ -7,6 +7,8 @@ Options: -n (100), -plot FILE, and any of PETSc's.
 
 from __future__ import annotations
 
+from typing import Any
+
 from program import PETSc, gather, main, size_option
 
 
@@ -28,7 +30,8 @@ class Linear:
         u.set(0.0)
         return u
 
-    gather = staticmethod(gather)
+    def gather(self, snes: PETSc.SNES) -> Any:
+        return gather(snes.getSolution())
 
     def __str__(self) -> str:
         return f"Linear system, n = {self.matrix.getSize()[0]}"

@@ -86,7 +86,7 @@ def _solve(problem: Any) -> bool:
         f"  time         {seconds:.3f} s"
     )
     if picture:
-        _plot(picture, f"{problem}, {method}", norms, problem.gather(snes.getSolution()))
+        _plot(picture, f"{problem}, {method}", norms, problem.gather(snes))
     return bool(reason > 0)
 
 

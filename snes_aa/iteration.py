@@ -21,12 +21,12 @@ class Storage:
     @staticmethod
     def vectors(method: Method) -> int:
         inner = sum(History.vectors(node.window) for node in _inner_methods(method))
-        return inner + len(_sums(method)) + 3 * optimizes_damping(method)
+        return inner + len(_sums(method)) + 2 * optimizes_damping(method)
 
     def __init__(self, space: Space, method: Method) -> None:
         self.histories = {id(node): History(space, node.window) for node in _inner_methods(method)}
         self.totals = {id(node): space.allocate(1)[0] for node in _sums(method)}
-        self.probes = space.allocate(3 * optimizes_damping(method))
+        self.probes = space.allocate(2 * optimizes_damping(method))
 
     def destroy(self) -> None:
         for history in self.histories.values():
@@ -88,7 +88,7 @@ class Iteration:
 
     def _damp(self, fit: Fit, history: History) -> float:
         """x̄ + β·f̄, with the β that two probes, at x̄ and ḡ, show to be best."""
-        g_bar, r_bar, r_p = self.storage.probes
+        (g_bar, r_bar), r_p = self.storage.probes, self.space.spare
         history.mean_residual(fit, r_bar)
         history.step(fit, self.scale, g_bar)
 

@@ -39,7 +39,7 @@ class Space:
         self._product: Any = np.ndarray.dot if self.size <= BLOCK else np.matmul
         self._blocks = [slice(start, start + BLOCK) for start in range(0, self.size, BLOCK)]
         self._scratch = np.empty(min(self.size, BLOCK), DTYPE)
-        self.spare = self.allocate(1)[0]  # for rare needs; it takes no memory until written
+        self.spare = self.allocate(1)[0]  # holds nothing from one step to the next
 
     def allocate(self, rows: int) -> Array:
         """One buffer of `rows` vectors, aligned to cache lines."""

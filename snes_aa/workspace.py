@@ -38,7 +38,7 @@ class Workspace:
         outputs = right_npc + (settings.pc != "none") + capi.has_bounds(snes)
         saved = 2 if outputs else 0
         method = settings.method
-        vectors = History.vectors(settings.window) + outputs + saved
+        vectors = History.vectors(settings.window) + outputs + saved + 1
         vectors += _BEST if method is None else Storage.vectors(method)
         memory.require(space, settings.name, vectors, settings.window)
 
