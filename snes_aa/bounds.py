@@ -9,7 +9,7 @@ from . import capi, compat
 from .fixed_point import Map
 from .linear_pc import LinearlyPreconditioned
 from .problem import Problem, require_finite
-from .space import Array
+from .space import SMALLEST_SQUARE, Array
 
 
 def read_bounds(problem: Problem) -> tuple[PETSc.Vec, PETSc.Vec] | None:
@@ -55,10 +55,12 @@ class Bounded(Map):
     ) -> None:
         super().__init__(problem)
         self._out, self._bounds, self._linear = out, bounds, linear
-        self._reach = 1.0
+        self.r_is_step = linear is not None
+        self._reach = SMALLEST_SQUARE  # until s is known, only the bounds that x touches count
 
-    def set_scale(self, scale: float) -> None:
+    def set_scale(self, scale: float) -> bool:
         self._reach = abs(scale)
+        return self._linear is None
 
     def residual(self) -> PETSc.Vec:
         def project(scratch: Array, x: Array, lower: Array, upper: Array) -> None:

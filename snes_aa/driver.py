@@ -78,7 +78,7 @@ def _iterate(
 
         fit, beta, note = method.advance()
         iteration += 1
-        figures = fit.window, beta, fit.gain, fit.condition, problem.evaluations, method.scale
+        figures = fit.window, beta, fit.gain, fit.condition, problem.evaluations, method.scale.value
         records.append(Record(iteration, *figures, note))
 
 

@@ -13,6 +13,8 @@ class Map:
 
     # Whether r is also what the convergence test sees, so that one reduction serves both.
     r_is_residual = True
+    # Whether r is in the units of x, so that s = 1 is a sensible start.
+    r_is_step = False
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -34,12 +36,15 @@ class Map:
         """r at the solution Vec."""
         return self.residual()
 
-    def set_scale(self, scale: float) -> None:
-        """Hear of s, once it is known."""
+    def set_scale(self, scale: float) -> bool:
+        """Hear of s. Returns whether r has changed with it."""
+        return False
 
 
 class LeftPreconditioned(Map):
     """r = x − N(x), for a nonlinear preconditioner N. As in PETSc's types, ‖r‖ is tested."""
+
+    r_is_step = True
 
     def residual(self) -> PETSc.Vec:
         self.problem.spend()
@@ -50,6 +55,7 @@ class RightPreconditioned(Map):
     """r = x − N(x), while ‖F(x) − b‖ is tested."""
 
     r_is_residual = False
+    r_is_step = True
 
     def __init__(self, problem: Problem, out: PETSc.Vec) -> None:
         super().__init__(problem)

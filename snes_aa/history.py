@@ -8,6 +8,7 @@ damped step, too, reads each half of the history once.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from .space import DTYPE, Array, Space, dot, subtract_multiple
 
 # The running ΔRᴴr carries rounding errors the size of the largest r since it was computed.
 _REFRESH_AFTER_FALL = 1e3
+# Adding differences that nearly cancel magnifies the rounding errors of their inner products.
+_RECOMPUTE_AT_ERROR = 1e3
 
 
 class Norms(NamedTuple):
@@ -64,11 +67,15 @@ class History:
         self.sigma = 1.0
         self.norm = 0.0  # of r
         self.slots: list[int] = []  # those in use, oldest first
+        self.count = 0  # of iterates so far
+        self.born = [0] * window  # by slot: the count at which its difference came in
         self._use(0)
         self._started = False
         self._peak = 0.0
         # Of the iterate that has been measured:
-        self._trial: Any = None  # its x, r, ‖r‖ and sums
+        self._trial: Any = None  # its x, r and ‖r‖
+        self._sums = np.zeros(0, DTYPE)
+        self._step_norm = 0.0
         self._slot: int | None = None
         self._refresh = self._outer = False
 
@@ -107,11 +114,12 @@ class History:
         events.HISTORY.end()
         rr, xx, ss = space.ranks.sum(sums)[:3].tolist()
         norm = space.root(rr.real, r)
-        self._trial = x, r, norm, sums
+        self._trial, self._sums = (x, r, norm), sums
         if step is None:
             return Norms(norm)
         x_norm = space.root(xx.real, x) if xx else 0.0
-        return Norms(norm, x_norm, space.root(ss.real, step) if self._started else 0.0)
+        self._step_norm = space.root(ss.real, step) if self._started else 0.0
+        return Norms(norm, x_norm, self._step_norm)
 
     def _measure_block(
         self,
@@ -159,13 +167,15 @@ class History:
     def accept(self) -> None:
         """Make the measured iterate the newest."""
         events.HISTORY.begin()
-        self.x[:], self.r[:], self.norm, sums = self._trial
+        self.x[:], self.r[:], self.norm = self._trial
         events.HISTORY.end()
         self._trial, self._started = None, True
-        end = 4 + self._used
+        self.count += 1
+        sums, end = self._sums, 4 + self._used
         only_new_products = not self.slots
         if self._slot is not None:
             self.slots.append(self._slot)
+            self.born[self._slot] = self.count
             self.gram.insert(self._slot, sums[4:end], sums.item(3))
         if self._refresh:
             self.gram.set_right(sums[end:])
@@ -179,18 +189,38 @@ class History:
             self.gram.remove(self._slot)
             self.delta_r[self._slot] = self.delta_g[self._slot] = 0  # as 0·NaN is not 0
 
-    def drop(self, position: int) -> None:
-        """Forget the difference at this position, counted from the oldest."""
-        self.gram.remove(self.slots.pop(position))
+    def secant(self) -> tuple[float, float]:
+        """‖Δx‖ and ‖Δr‖ between the last two iterates, straight after they were accepted."""
+        slot = self.slots[-1]
+        square = self._sums.item(4 + slot).real
+        return self._step_norm, self.space.root(square, self.delta_r[slot])
 
-    def merge(self, position: int) -> None:
-        """Forget the iterate between the differences at `position` and `position + 1`."""
-        other, slot = self.slots[position : position + 2]
-        if not self.gram.merge(slot, other) > 1e-3:
-            self.gram.remove(slot)  # too few digits are left of its inner products
-        for merged, added in zip(self._vecs[slot], self._vecs[other]):
-            merged.axpy(1, added)
-        del self.slots[position]
+    def drop(self, slots: Iterable[int]) -> None:
+        """Forget these differences."""
+        for slot in list(slots):
+            self.slots.remove(slot)
+            self.gram.remove(slot)
+
+    def add(self, slot: int, other: int, factor: complex) -> None:
+        """Add a multiple of one difference to another. With a factor of 1 that merges them."""
+        events.HISTORY.begin()
+        for changed, added in zip(self._vecs[slot], self._vecs[other]):
+            changed.axpy(factor, added)
+        events.HISTORY.end()
+        self.gram.add(slot, other, factor)
+        if not self.gram.error[slot] < _RECOMPUTE_AT_ERROR:
+            self._recompute(slot)
+
+    def _recompute(self, slot: int) -> None:
+        def products(scratch: Array, delta_r: Array, r: Array) -> Array:
+            sums = np.zeros((2, len(delta_r)), DTYPE)
+            for vector, out in zip((delta_r[slot], r), sums):
+                self.space.inner_products(delta_r, vector, out, scratch)
+            return sums.ravel()
+
+        column, right = self.space.reduce(products, self._used_delta_r, self.r).reshape(2, -1)
+        self.gram.insert(slot, column, 0)
+        self.gram.set_right(right)
 
     def rescale(self, sigma: float) -> None:
         """Change σ, as if all of the history had been made with the new one."""
@@ -201,7 +231,7 @@ class History:
             self.sigma = sigma
 
     def fit(self, window: int, limit: float = least_squares.DEPENDENT) -> Fit:
-        """γ = argmin ‖r − ΔR γ‖ over the newest `window` differences."""
+        """γ = argmin ‖r − ΔR γ‖ over the newest `window` differences, at a condition below `limit`."""
         if not (window and self.slots):
             return NO_FIT
         events.LEAST_SQUARES.begin()
@@ -209,7 +239,7 @@ class History:
         whole = len(slots) == len(self.slots)
         solution = self.gram.solve(None if whole else slots, self.norm)
         if solution is None:
-            fit = self._fit_by_qr(slots, limit)
+            fit = self._fit_stably(slots, limit)
         elif whole:
             fit = Fit(slice(self._used), solution[0], len(slots), solution[1], solution[2])
         else:
@@ -217,10 +247,14 @@ class History:
         events.LEAST_SQUARES.end()
         return fit
 
-    def _fit_by_qr(self, slots: list[int], limit: float) -> Fit:
+    def _fit_stably(self, slots: list[int], limit: float) -> Fit:
         events.QR.begin()
         slots = [slot for slot in reversed(slots) if self.gram.scales[slot] != 0]
-        factor = tsqr.factor(self.space, self.delta_r, slots, self.r)
+        factor = None
+        if limit <= least_squares.GRAM_RANK_LIMIT:
+            factor = self.gram.factor(slots, self.norm)
+        if factor is None:
+            factor = tsqr.factor(self.space, self.delta_r, slots, self.r)
         columns, *solution = least_squares.solve_triangle(factor, limit)
         kept = [slots[column] for column in columns]
         # What depends on newer differences stays dependent for as long as it is in the window.

@@ -38,15 +38,21 @@ class Iterates:
     def reject(self) -> None:
         self.history.reject()
 
-    def advance(self) -> None:
-        """Take the point in the solution Vec as the next iterate, unless it is not finite."""
+    def advance(self) -> float:
+        """Take the point in the solution Vec as the next iterate. Returns its residual norm."""
         norms = self.evaluate()
         if not norms.residual + norms.x < np.inf:
             require_finite(norms.residual, norms.x)
         self.accept(norms)
+        return norms.residual
 
     def complete(self) -> None:
         """Make sure that the history holds the newest iterate."""
+
+    def set_scale(self, scale: float, beta: float = 1.0) -> bool:
+        """Take g(x) = x − scale·r from now on. Returns whether that has emptied the history."""
+        self.history.rescale(scale * beta)
+        return False
 
     def restore(self) -> None:
         """Put the newest iterate back into the solution and function Vecs."""
@@ -86,5 +92,14 @@ class LazyIterates(Iterates):
         if self._pending:
             self._pending = False
             r = self.g.r_after_residual()
-            require_finite(self.history.measure(self._x, r.array_r).residual)
+            require_finite(self.history.measure(self._x, r.array_r, self.problem.space.spare).residual)
             self.history.accept()
+
+    def set_scale(self, scale: float, beta: float = 1.0) -> bool:
+        changed = self.g.set_scale(scale) and scale * beta != self.history.sigma
+        if changed:
+            self.history.clear()
+            self.history.begin()
+            self._pending = True
+        super().set_scale(scale, beta)
+        return changed

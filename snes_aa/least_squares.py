@@ -11,6 +11,8 @@ from .space import DTYPE, EPS, IS_COMPLEX, LARGEST_SQUARE, SMALLEST_SQUARE, Arra
 
 # Up to this condition number of ΔR, normal equations keep about half of the digits of γ.
 GRAM_LIMIT = 3 * EPS**-0.25
+# Up to this one, the Gram matrix can still tell which columns take ΔR past it.
+GRAM_RANK_LIMIT = 4 * GRAM_LIMIT
 # Beyond this one, a column is dependent on the others to working precision.
 DEPENDENT = 1 / (64 * EPS)
 
@@ -24,6 +26,7 @@ class Gram:
     def __init__(self, slots: int) -> None:
         self._matrix = np.eye(slots, dtype=DTYPE)
         self._scales = np.zeros(slots)
+        self.error = np.ones(slots)  # of each column's entries, in units of rounding
         # One solve with [ΔRᴴr | I] gives γ, and the inverse for a condition estimate.
         self._sides = np.eye(slots, slots + 1, 1, dtype=DTYPE)
         self.resize(0)
@@ -46,9 +49,9 @@ class Gram:
         # right-hand side would save the same, but loses digits whenever ‖c‖ ≪ ‖r‖.
         self.right += products
         self.right[slot] = along_r * scale
+        self.error[slot] = 1
         products *= scale
-        self.matrix[:, slot] = products
-        self.matrix[slot] = products.conj() if IS_COMPLEX else products
+        self._set_column(slot, products)
 
     def set_right(self, products: Array) -> None:
         """Replace the running ΔRᴴr by a computed one."""
@@ -58,19 +61,32 @@ class Gram:
         self.matrix[:, slot] = self.matrix[slot] = self.scales[slot] = self.right[slot] = 0
         self.matrix[slot, slot] = 1
 
-    def merge(self, slot: int, other: int) -> float:
-        """Add column `other` to column `slot`. Returns the share of length that did not cancel."""
+    def add(self, slot: int, other: int, factor: complex) -> None:
+        """Follow column[slot] += factor·column[other], by linearity."""
         pair = [slot, other]
-        lengths = 1 / self.scales[pair]
-        products = self.matrix[:, pair] @ lengths
-        length = np.sqrt(abs(products[pair] @ lengths))
-        self.right[slot] = self.right[pair] @ lengths / length
-        self.scales[slot] = 1 / length
-        self.matrix[:, slot] = products / length
-        self.matrix[slot] = products.conj() / length
-        self.matrix[slot, slot] = 1
-        self.remove(other)
-        return float(length / lengths.sum())
+        weights = np.array([1, factor]) / self.scales[pair]
+        products = self.matrix[:, pair] @ weights
+        square = abs(dot(weights, products[pair]))
+        self.error[slot] = abs(weights) ** 2 @ self.error[pair] / square
+        self.right[slot] = dot(weights, self.right[pair]) / np.sqrt(square)
+        self.scales[slot] = 1 / np.sqrt(square)
+        products[slot] = np.sqrt(square)
+        self._set_column(slot, products * self.scales[slot])
+
+    def _set_column(self, slot: int, cosines: Array) -> None:
+        self.matrix[:, slot] = cosines
+        self.matrix[slot] = cosines.conj() if IS_COMPLEX else cosines
+
+    def factor(self, slots: list[int], norm: float) -> Array | None:
+        """R of [ΔR | r], good for columns up to a condition of GRAM_RANK_LIMIT. None if out of range."""
+        gram = np.eye(len(slots) + 1, dtype=DTYPE)
+        gram[:-1, :-1] = self.matrix[np.ix_(slots, slots)]
+        gram[:-1, -1] = self.right[slots] / norm
+        if not (SMALLEST_SQUARE < norm * norm < LARGEST_SQUARE and np.isfinite(gram).all()):
+            return None
+        values, vectors = np.linalg.eigh(gram, "U")  # Cholesky would stop at a singular one
+        root = np.sqrt(values.clip(min=0))[:, None] * vectors.conj().T
+        return triangle(root * np.append(1 / self.scales[slots], norm))
 
     def solve(self, slots: list[int] | None, norm: float) -> tuple[Array, float, float] | None:
         """γ, gain and condition estimate over `slots` (None: all), or None if that is unsafe."""

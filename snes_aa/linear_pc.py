@@ -46,6 +46,7 @@ def borrow_ksp(snes: PETSc.SNES, from_options: bool) -> PETSc.KSP:
 
 class LinearlyPreconditioned(Map):
     r_is_residual = False
+    r_is_step = True
 
     def __init__(self, problem: Problem, out: PETSc.Vec, ksp: PETSc.KSP, frozen: bool) -> None:
         super().__init__(problem)

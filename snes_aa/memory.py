@@ -6,6 +6,7 @@ import math
 import os
 import re
 import resource
+from decimal import Decimal
 from pathlib import Path
 
 from .ranks import MPI
@@ -39,7 +40,7 @@ def require(space: Space, name: str, vectors: int, window: int) -> None:
 
 
 def _gibibytes(size: float) -> str:
-    return f"{min(size, 1e300) / 2**30:.4g} GiB"
+    return f"{Decimal(size) / 2**30:.4g} GiB"  # a window can be too large for a float
 
 
 def _free_on_node() -> float:

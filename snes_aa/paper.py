@@ -6,49 +6,67 @@ from .history import Fit
 from .iterates import Iterates
 from .iteration import Iteration, Storage
 from .restart import Difference, Periodic, Restarts
+from .reuse import Inheritance
+from .scale import Scale
 from .settings import Settings
 
 
 class PaperMethod:
     def __init__(self, iterates: Iterates, settings: Settings, storage: Storage) -> None:
         assert settings.method is not None and iterates.norms is not None
-        self._iterates = iterates
-        self._history = iterates.history
+        self._iterates, self._history = iterates, iterates.history
         self._method = settings.method
+        self.scale = Scale(iterates, settings.scale, settings.method.beta)
         self._iteration = Iteration(iterates.g, settings, storage)
+        self._inheritance = Inheritance(self._history)
         self._delay = settings.delay
-        self._starting = not self._history.slots
-        self._restarts = Restarts()
+        self._restarts: Restarts | None = None
         if settings.restart_type == "periodic":
             self._restarts = Periodic(settings.restart)
         elif settings.restart_type == "difference":
             self._restarts = Difference(iterates.norms.residual)
-        self._may_restart = settings.restart_type != "none"
+        self._adapts = settings.scale is None or settings.reuse
+        self._starting = not self._history.slots
         self._restart = False
-        self.scale = self._iteration.scale = settings.scale or 1.0
-        iterates.g.set_scale(self.scale)
-        self._history.rescale(self.scale * self._method.beta)
+        self._last: tuple[float, float] | None = None  # ‖r‖ before a step, and its gain
 
     def advance(self) -> tuple[Fit, float, str]:
         """Go to the next outer iterate. Returns the step's fit, its β and a note."""
         iterates, history = self._iterates, self._history
         iterates.complete()
-        note = ""
+        note = self._adapt() if self._adapts else ""
         if self._restart:
             history.clear()
             self._starting, self._restart = True, False
             note = "restarted"
+
+        self._iteration.scale = self.scale.value
         if self._starting or self._delay:
             fit, beta = self._iteration.start(self._method, history)
-            self._starting = False
         else:
             fit, beta = self._iteration.step(self._method, history)
-        if self._may_restart:
+        self._starting = False
+        self._last = history.norm, fit.gain
+
+        if self._restarts is not None:
             self._restarts.before_evaluation(history, iterates.problem.x.array_r)
-        iterates.advance()
+        norm = iterates.advance()
         if self._delay:
             self._delay -= 1
             self._restart = True
-        elif self._may_restart:
-            self._restart = self._restarts.due(iterates.norms.residual)
+        elif self._restarts is not None:
+            self._restart = self._restarts.due(norm)
         return fit, beta, note
+
+    def _adapt(self) -> str:
+        note = ""
+        if self._last is not None:
+            if self._inheritance.drop_if_stale(*self._last):
+                note = "dropped a stale history"
+            self.scale.observe()
+        elif not self.scale.known:
+            self.scale.probe(self._iterates.accept)
+            self._starting = False
+            note = "probed the scale"
+        self._iterates.complete()
+        return note

@@ -14,14 +14,12 @@ _NEAR = 0.1
 
 
 class Restarts:
-    """Never."""
-
     def before_evaluation(self, history: History, x: Array) -> None:
         """See the new point while the history that gave it is still whole."""
 
     def due(self, norm: float) -> bool:
         """Called once for each new iterate, with its residual norm."""
-        return False
+        raise NotImplementedError
 
 
 class Periodic(Restarts):

@@ -11,6 +11,7 @@ from .history import History
 from .iterates import Iterates, LazyIterates
 from .iteration import Storage
 from .linear_pc import LinearlyPreconditioned, borrow_ksp
+from .method import nodes
 from .problem import Problem
 from .settings import Settings
 from .space import Space
@@ -38,11 +39,13 @@ class Workspace:
         outputs = right_npc + (settings.pc != "none") + capi.has_bounds(snes)
         saved = 2 if outputs else 0
         method = settings.method
-        vectors = History.vectors(settings.window) + outputs + saved + 1
+        window = max(settings.window, settings.scale is None)  # a scale is read off a difference
+        vectors = History.vectors(window) + outputs + saved + 1
         vectors += _BEST if method is None else Storage.vectors(method)
-        memory.require(space, settings.name, vectors, settings.window)
+        widest = window if method is None else max(node.window for node in nodes(method))
+        memory.require(space, settings.name, vectors, widest)
 
-        self.history = History(space, settings.window)
+        self.history = History(space, window)
         self.storage = None if method is None else Storage(space, method)
         self.best = space.allocate(_BEST if method is None else 0)
         self._saved = space.allocate(saved)

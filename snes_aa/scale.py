@@ -1,0 +1,84 @@
+"""The s of g(x) = x − s·r(x): the user's, or one taken from the problem."""
+
+from __future__ import annotations
+
+import math
+from typing import Callable
+
+from . import backtracking
+from .history import NO_FIT, Norms
+from .iterates import Iterates
+from .space import EPS
+
+_PROBE = EPS**0.25  # its length, relative to x
+_PROBE_RISE = 1e3  # a probe that raises the residual more than this has gone too far
+_UNCHANGED = 1e4 * EPS  # a Δr below this share of r says nothing about the slope
+_HYSTERESIS = 2.0  # a new scale costs a pass over the history
+
+
+class Scale:
+    """|s| is the least ‖Δx‖/‖Δr‖ seen, an estimate of 1/‖J‖. A small probe gives its sign."""
+
+    def __init__(self, iterates: Iterates, given: float | None, beta: float = 1.0) -> None:
+        self._iterates, self._history, self._beta = iterates, iterates.history, beta
+        self._adaptive = given is None
+        self._ratios: list[tuple[float, int]] = []  # with their iterates' counts; increasing
+        inherited = bool(self._history.slots)
+        self.known = given is not None or inherited or iterates.g.r_is_step
+        self.value = given or (self._history.sigma / beta if inherited else 1.0)
+        if self._adaptive and inherited:
+            self._ratios.append((abs(self.value), self._history.count))
+        if self.known:
+            self._set(self.value)
+
+    def probe(self, accept: Callable[[Norms], None]) -> None:
+        """Take a short plain step, which also serves as the history's first difference."""
+        iterates, history = self._iterates, self._history
+        assert iterates.norms is not None
+        before = history.norm
+        if before == 0:
+            return
+        sigma = _PROBE * max(iterates.norms.x, 1.0) / before
+        history.step(NO_FIT, sigma, iterates.problem.x.array)
+        limit = _PROBE_RISE * iterates.norms.residual
+        norms, fraction = backtracking.search(iterates, limit, both_ways=True)
+        accept(norms)
+        iterates.complete()
+        step, change = history.secant()
+        self.known = True
+        if change > _UNCHANGED * before and step > 0:
+            # The step was −σr, and 2 Re rᴴΔr = ‖r + Δr‖² − ‖r‖² − ‖Δr‖².
+            slope = fraction * (1 + (change / before) ** 2 - (history.norm / before) ** 2)
+            self._ratios = [(step / change, history.count)]
+            self._set(math.copysign(step / change, slope))
+        else:
+            history.clear()
+            self._set(10 * sigma)
+
+    def observe(self) -> None:
+        """Learn from the step that the history has just taken in."""
+        history = self._history
+        if not (self._adaptive and history.slots and history.norm):
+            return
+        step, change = history.secant()
+        if not (change > _UNCHANGED * history.norm and step > 0):  # a plateau: stride out
+            history.clear()
+            self._set(10 * self.value)
+            return
+        ratios = [seen for seen in self._ratios if seen[0] < step / change]
+        self._ratios = [*ratios, (step / change, history.count)]
+        least = self._ratios[0][0]
+        if not 1 / _HYSTERESIS < least / abs(self.value) < _HYSTERESIS:
+            self._set(math.copysign(least, self.value))
+
+    def forget_before(self, count: int) -> None:
+        self._ratios = [seen for seen in self._ratios if seen[1] >= count]
+
+    def forget(self) -> None:
+        self._ratios = []
+        self.known = not self._adaptive
+
+    def _set(self, value: float) -> None:
+        self.value = value
+        if self._iterates.set_scale(value, self._beta):
+            self._ratios = []

@@ -1,0 +1,49 @@
+"""The tests are collective: test_parallel.py runs most of them again under mpiexec."""
+
+import faulthandler
+import os
+import sys
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import petsc4py
+
+petsc4py.init([])  # before the demos would hand it pytest's command line
+
+import pytest
+from hypothesis import HealthCheck, settings
+from petsc4py import PETSc
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+TIME_LIMIT = 600  # seconds for one test; a hang fails instead of waiting for ever
+STDERR = os.dup(2)
+
+
+@pytest.fixture(autouse=True)
+def time_limit():
+    faulthandler.dump_traceback_later(TIME_LIMIT, exit=True, file=STDERR)
+    yield
+    faulthandler.cancel_dump_traceback_later()
+
+
+@pytest.fixture(autouse=True)
+def clean_options():
+    yield
+    database = PETSc.Options()
+    for name in database.getAll():
+        database.delValue(name)
+
+
+def pytest_runtest_logreport(report):
+    """The other ranks would wait for this one."""
+    if report.failed and PETSc.COMM_WORLD.size > 1:
+        print(f"\n{report.nodeid}\n{report.longreprtext}", file=sys.__stdout__, flush=True)
+        PETSc.COMM_WORLD.tompi4py().Abort(1)
