@@ -18,21 +18,30 @@ def ours(name: str, options: str = "") -> str:
 
 
 @contextlib.contextmanager
-def fresh(problem: Any, options: str) -> Iterator[tuple[PETSc.SNES, PETSc.Vec]]:
-    """A SNES with the step test off, and its initial guess."""
+def with_options(options: str) -> Iterator[None]:
+    """These name-value pairs, and the step test off, in the options database."""
     database = PETSc.Options()
     words = shlex.split(f"-snes_stol 0 {options}")
     for name, value in zip(words[::2], words[1::2]):
         database[name] = value
-    snes = PETSc.SNES().create(getattr(problem, "comm", PETSc.COMM_WORLD))
     try:
-        x = problem.attach(snes)
-        snes.setFromOptions()
-        yield snes, x
+        yield
     finally:
-        snes.destroy()
         for name in words[::2]:
             database.delValue(name)
+
+
+@contextlib.contextmanager
+def fresh(problem: Any, options: str) -> Iterator[tuple[PETSc.SNES, PETSc.Vec]]:
+    """A new SNES and its initial guess."""
+    snes = PETSc.SNES().create(getattr(problem, "comm", PETSc.COMM_WORLD))
+    try:
+        with with_options(options):
+            x = problem.attach(snes)
+            snes.setFromOptions()
+            yield snes, x
+    finally:
+        snes.destroy()
 
 
 class Run(NamedTuple):

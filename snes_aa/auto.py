@@ -43,7 +43,11 @@ class Adaptive:
         """Go to the next iterate. Returns the step's fit, the share of it taken, and a note."""
         iterates, history = self._iterates, self._history
         iterates.complete()
-        notes = self._review(*self._last) if self._last else []
+        notes = []
+        if self._inheritance.drop_if_stale(self._last and self._last[:2]):
+            notes.append("dropped a stale history")
+        if self._last:
+            notes += self._review(*self._last)
         iterates.complete()
         if not self.scale.known:
             self.scale.probe(self._accept)
@@ -70,9 +74,7 @@ class Adaptive:
     def _review(self, before: float, gain: float, fraction: float) -> list[str]:
         """Decide, from how the last step went, what is still worth remembering."""
         history, notes = self._history, []
-        if self._inheritance.drop_if_stale(before, gain):
-            notes.append("dropped a stale history")
-        elif fraction < 1 or history.norm > before * max(1.0, _MISMATCH * gain):
+        if history.slots and (fraction < 1 or history.norm > before * max(1.0, _MISMATCH * gain)):
             # F is not linear across the window. Its older half is the farther away.
             history.drop(history.slots[: len(history.slots) // 2])
             self.scale.forget_before(history.born[history.slots[0]])

@@ -13,14 +13,14 @@ from .problem import Failure
 from .space import Array
 
 _TRIES = 30
-_FACTORS = 1e-3, 0.1  # the strongest and the mildest shortening
+_MILDEST, _STRONGEST = 0.1, 1e-3
 
 
-def search(iterates: Iterates, limit: float, both_ways: bool = False) -> tuple[Norms, float]:
+def search(iterates: Iterates, limit: float, probing: bool = False) -> tuple[Norms, float]:
     """Move the solution Vec towards the newest iterate until its residual is within `limit`.
 
     Returns the norms there, to be accepted, and the fraction of the step that is left.
-    With `both_ways`, a point outside the domain is followed by one on the other side.
+    A probe is short enough for F to be linear along it, and may go either way.
     """
 
     def shorten(scratch: Array, x: Array, start: Array) -> None:
@@ -30,16 +30,18 @@ def search(iterates: Iterates, limit: float, both_ways: bool = False) -> tuple[N
         x += start
 
     problem, fraction = iterates.problem, 1.0
-    for _ in range(_TRIES):
+    for tries in range(1, _TRIES + 1):
         norms = iterates.evaluate()
         finite = math.isfinite(norms.residual) and math.isfinite(norms.x)
         if finite and norms.residual <= limit:
             return norms, fraction
         iterates.reject()
-        if finite:
-            factor = float(np.clip(math.sqrt(limit / norms.residual), *_FACTORS))
+        if not finite:
+            factor = -_MILDEST if probing else _MILDEST
+        elif probing:
+            factor = max(_MILDEST * limit / norms.residual, _STRONGEST ** (4 * tries))
         else:
-            factor = -_FACTORS[1] if both_ways else _FACTORS[1]
+            factor = min(max(math.sqrt(limit / norms.residual), _STRONGEST**tries), _MILDEST)
         problem.space.sweep(shorten, problem.x.array, iterates.saved()[0])
         fraction *= factor
     raise Failure(Reason.DIVERGED_LINE_SEARCH if finite else DIVERGED_NAN)

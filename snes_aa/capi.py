@@ -47,8 +47,8 @@ def _offsets() -> _Offsets:
     function, lower, upper = (PETSc.Vec().createSeq(1, comm=PETSc.COMM_SELF) for _ in range(3))
     snes.setFunction(lambda *_: None, function)
     snes.setVariableBounds(lower, upper)
-    # Any three distinct functions will do as markers, since this SNES never runs.
-    hook, test, bounds = map(_address, ("SNESReset", "SNESView", "SNESSolve"))
+    # Any functions that a SNES does not hold will do as markers, since this one never runs.
+    hook, test, bounds = map(_address, ("VecSum", "VecMax", "VecMin"))
     _call("SNESSetUpdate", snes, c_void_p(hook))
     _call("SNESSetConvergenceTest", snes, c_void_p(test), None, None)
     _call("SNESVISetComputeVariableBounds", snes, c_void_p(bounds))

@@ -20,6 +20,21 @@ solve: Callable[..., Any] = getattr(
 )
 
 
+def repair_left_npc(snes: Any) -> None:
+    """Give a Newton NPC a matrix of its own, where only a DM supplies one.
+
+    Newer PETSc hands it the matrix-free Jacobian of the outer, preconditioned function, which
+    would call the NPC from inside itself.
+    """
+    if snes.hasNPC() and snes.getNPCSide() == PETSc.PC.Side.LEFT:
+        npc = snes.getNPC()
+        operator, matrix = npc.getJacobian()[:2]
+        if operator and not matrix and (npc.getType() or "newtonls").startswith("newton"):
+            matrix = snes.getDM().createMat()
+            npc.setJacobian(None, matrix, matrix)
+            matrix.destroy()
+
+
 def original_exception(error: BaseException) -> BaseException:
     """A callback's own exception, which newer petsc4py wraps at each call that it crosses."""
     while isinstance(error, PETSc.Error) and error.__cause__ is not None:

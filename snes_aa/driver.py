@@ -7,7 +7,7 @@ import math
 import numpy as np
 from petsc4py import PETSc
 
-from . import capi
+from . import capi, compat
 from .auto import Adaptive
 from .iterates import Iterates
 from .paper import PaperMethod
@@ -22,7 +22,7 @@ def solve(problem: Problem, workspace: Workspace, iterates: Iterates, records: l
     """Run to a converged reason. However it ends, x is an outer iterate and F belongs to it."""
     snes, history = problem.snes, workspace.history
     method: Adaptive | PaperMethod | None = None
-    reason = 0
+    reason, inherited = 0, bool(history.slots)
     try:
         with np.errstate(all="ignore"):  # the norms reveal what is not finite
             iterates.advance()
@@ -37,12 +37,16 @@ def solve(problem: Problem, workspace: Workspace, iterates: Iterates, records: l
         history.clear()
         iterates.restore()
         if not isinstance(error, Failure):
-            raise
+            original = compat.original_exception(error)
+            if original is error:
+                raise
+            raise original  # noqa: B904 (it keeps its own cause)
         reason = error.reason
     norm = math.inf if iterates.norms is None else iterates.norms.residual
     if reason < 0 and isinstance(method, Adaptive):
         norm = method.restore_best()
-    if reason < 0 or not workspace.settings.reuse:
+    reuse = workspace.settings.reuse and reason > 0
+    if not (reuse and workspace.ledger.keep(inherited, problem.evaluations)):
         history.clear()
     snes.setFunctionNorm(norm)
     snes.setConvergedReason(reason)

@@ -1,11 +1,10 @@
-"""The maps g(x) = x − s·r(x) that the methods accelerate. Each one defines r."""
+"""The map g(x) = x − s·r(x) that the methods accelerate. Subclasses define r otherwise."""
 
 from __future__ import annotations
 
 from petsc4py import PETSc
 
-from .compat import Reason
-from .problem import Failure, Problem
+from .problem import Problem
 
 
 class Map:
@@ -39,42 +38,3 @@ class Map:
     def set_scale(self, scale: float) -> bool:
         """Hear of s. Returns whether r has changed with it."""
         return False
-
-
-class LeftPreconditioned(Map):
-    """r = x − N(x), for a nonlinear preconditioner N. As in PETSc's types, ‖r‖ is tested."""
-
-    r_is_step = True
-
-    def residual(self) -> PETSc.Vec:
-        self.problem.spend()
-        return _correction(self.problem, self.problem.function)
-
-
-class RightPreconditioned(Map):
-    """r = x − N(x), while ‖F(x) − b‖ is tested."""
-
-    r_is_residual = False
-    r_is_step = True
-
-    def __init__(self, problem: Problem, out: PETSc.Vec) -> None:
-        super().__init__(problem)
-        self._out = out
-
-    def r_after_residual(self) -> PETSc.Vec:
-        return _correction(self.problem, self._out)
-
-    def r(self) -> PETSc.Vec:
-        self.problem.spend()
-        return _correction(self.problem, self._out)
-
-
-def _correction(problem: Problem, out: PETSc.Vec) -> PETSc.Vec:
-    npc = problem.snes.getNPC()
-    problem.x.copy(out)
-    problem.run(npc.solve, problem.b, out)
-    reason = npc.getConvergedReason()
-    if reason < 0 and reason != Reason.DIVERGED_MAX_IT:  # that one means "sweeps done"
-        raise Failure(Reason.DIVERGED_INNER)
-    out.aypx(-1, problem.x)
-    return out

@@ -200,6 +200,8 @@ class History:
         for slot in list(slots):
             self.slots.remove(slot)
             self.gram.remove(slot)
+        if not self.slots:
+            self.clear()
 
     def add(self, slot: int, other: int, factor: complex) -> None:
         """Add a multiple of one difference to another. With a factor of 1 that merges them."""

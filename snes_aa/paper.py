@@ -26,7 +26,7 @@ class PaperMethod:
         elif settings.restart_type == "difference":
             self._restarts = Difference(iterates.norms.residual)
         self._adapts = settings.scale is None or settings.reuse
-        self._starting = not self._history.slots
+        self._starting = True
         self._restart = False
         self._last: tuple[float, float] | None = None  # ‖r‖ before a step, and its gain
 
@@ -59,14 +59,12 @@ class PaperMethod:
         return fit, beta, note
 
     def _adapt(self) -> str:
-        note = ""
+        note = "dropped a stale history" if self._inheritance.drop_if_stale(self._last) else ""
         if self._last is not None:
-            if self._inheritance.drop_if_stale(*self._last):
-                note = "dropped a stale history"
             self.scale.observe()
         elif not self.scale.known:
             self.scale.probe(self._iterates.accept)
-            self._starting = False
             note = "probed the scale"
         self._iterates.complete()
+        self._starting &= not self._history.slots
         return note

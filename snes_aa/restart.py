@@ -36,7 +36,7 @@ class Difference(Restarts):
     """When the residual has risen, or the step returns to an earlier g without progress."""
 
     def __init__(self, norm: float) -> None:
-        self._least = norm
+        self._least = self._previous = norm
         self._returned = False
         self._calls = 0
 
@@ -55,9 +55,10 @@ class Difference(Restarts):
         self._returned = any(square < _NEAR**2 * to_newest for square in to_earlier)
 
     def due(self, norm: float) -> bool:
-        stalled = self._returned and norm > _NO_PROGRESS * self._least
-        self._calls = self._calls + 1 if stalled or norm > _RISE * self._least else 0
-        self._least = min(self._least, norm)
+        rise = self._previous / self._least if self._least else 0.0  # anderson lags by one, too
+        stalled = self._returned and rise > _NO_PROGRESS
+        self._calls = self._calls + 1 if stalled or rise > _RISE else 0
+        self._least, self._previous = min(self._least, norm), norm
         if self._calls < _IN_A_ROW:
             return False
         self._calls = 0

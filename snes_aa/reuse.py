@@ -1,26 +1,65 @@
-"""Watches over the differences that a solve has inherited from the one before."""
+"""Decides when the differences that one solve leaves to the next are worth keeping.
+
+They pay where they hold a few slow modes that each solve meets again. On a smooth diffusion
+they only add their own rough modes to the error, and no single step shows that.
+"""
 
 from __future__ import annotations
 
+import math
+
 from .history import History
 
-_MISMATCH = 2.0
+_USELESS_GAIN = 0.9
+_MISMATCH = 2.0  # of the residual over the one that the fit predicted
 _PROGRESS = 0.5
+_SAMPLING = 4  # solves 1, 4, 16, ... start afresh, for comparison
 
 
 class Inheritance:
+    """Within a solve: drops inherited differences as soon as they mislead."""
+
     def __init__(self, history: History) -> None:
         self._history = history
-        self._last = history.count if history.slots else 0  # inherited ones were born by then
+        self._last = history.count if history.slots else 0  # the inherited came in by then
 
-    def drop_if_stale(self, before: float, gain: float) -> bool:
-        """Judge the step just taken, from ‖r‖ before it and the gain that its fit promised."""
+    def drop_if_stale(self, last_step: tuple[float, float] | None) -> bool:
+        """Call before each step, with ‖r‖ before the last one and the gain that it promised."""
         history = self._history
         if not self._last:
             return False
         inherited = [slot for slot in history.slots if history.born[slot] <= self._last]
-        stale = history.norm > before * min(1.0, max(_MISMATCH * gain, _PROGRESS))
-        if stale or not inherited:
-            history.drop(inherited)
+        if not inherited:
             self._last = 0
-        return stale and bool(inherited)
+            return False
+        if last_step is None:
+            stale = history.fit(history.window).gain > _USELESS_GAIN
+        else:
+            before, gain = last_step
+            stale = history.norm > before * min(1.0, max(_MISMATCH * gain, _PROGRESS))
+        if stale:
+            history.drop(inherited)
+        return stale
+
+
+class Ledger:
+    """Between solves: pauses reuse, for ever longer, while it costs more than a fresh start."""
+
+    def __init__(self) -> None:
+        self._solves = 0
+        self._next_sample = _SAMPLING
+        self._fresh_cost = math.inf
+        self._pause, self._resume = 2, 0
+
+    def keep(self, inherited: bool, evaluations: int) -> bool:
+        """Enter a converged solve. Returns whether the next one should get its history."""
+        self._solves += 1
+        if not inherited:
+            self._fresh_cost = evaluations
+        elif evaluations > self._fresh_cost:
+            self._resume = self._solves + self._pause
+            self._pause *= 2
+        if self._solves + 1 == self._next_sample:
+            self._next_sample *= _SAMPLING
+            return False
+        return self._solves >= self._resume

@@ -11,7 +11,7 @@ from .iterates import Iterates
 from .space import EPS
 
 _PROBE = EPS**0.25  # its length, relative to x
-_PROBE_RISE = 1e3  # a probe that raises the residual more than this has gone too far
+_PROBE_RISE = 10.0  # a probe that raises the residual more than this has gone too far
 _UNCHANGED = 1e4 * EPS  # a Δr below this share of r says nothing about the slope
 _HYSTERESIS = 2.0  # a new scale costs a pass over the history
 
@@ -39,9 +39,10 @@ class Scale:
         if before == 0:
             return
         sigma = _PROBE * max(iterates.norms.x, 1.0) / before
+        history.rescale(0.0)  # in ΔG = Δx − σΔr, a σ of the wrong size would drown Δx
         history.step(NO_FIT, sigma, iterates.problem.x.array)
         limit = _PROBE_RISE * iterates.norms.residual
-        norms, fraction = backtracking.search(iterates, limit, both_ways=True)
+        norms, fraction = backtracking.search(iterates, limit, probing=True)
         accept(norms)
         iterates.complete()
         step, change = history.secant()

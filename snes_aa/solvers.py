@@ -7,7 +7,7 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from . import capi, driver, options
+from . import capi, compat, driver, options
 from .problem import Problem
 from .record import Record
 from .settings import Reader, Settings, auto_settings, paper_settings
@@ -69,6 +69,9 @@ class _Solver:
             self.reset(snes)
             _attached.pop(snes.handle, None)
             self._handle = None
+
+    def setUp(self, snes: PETSc.SNES) -> None:
+        compat.repair_left_npc(snes)
 
     def reset(self, snes: PETSc.SNES) -> None:
         if self._workspace is not None:

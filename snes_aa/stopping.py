@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from . import capi
 from .compat import Reason
 from .history import Norms
 from .iterates import Iterates
-from .space import EPS, Array, dot
+from .rounding import at_rounding_level
+from .space import EPS
 
 _SHORT = math.sqrt(EPS)  # a step, relative to x
+_TINY = 1e3 * EPS
 _FIRST_CHECK = 4  # idle iterations before the rounding level is measured
 _NEARBY = 1e-2  # distance travelled, relative to x
 
@@ -24,15 +24,16 @@ class Stopping:
         self._iterates = iterates
         self._snes = snes = iterates.problem.snes
         self._run = iterates.problem.run
-        self._rtol, _, _, self._max_it = snes.getTolerances()
+        rtol, _, _, self._max_it = snes.getTolerances()
         schedule = snes.NormSchedule
         self._tested = snes.getNormSchedule() in (schedule.ALWAYS, schedule.DEFAULT)
         self._test = capi.convergence_test(snes)
+        self._may_succeed = rtol > 0 and self._test == "default"
         # A stalled window renews itself within its own length, so wait longer than that.
         self._patience = 50 + 2 * iterates.history.window
         self._least = math.inf
         self._largest_x = self._travelled = 0.0
-        self._idle = 0
+        self._idle = self._tiny_steps = 0
         self._next_check = _FIRST_CHECK
 
     def reason(self, iteration: int, norms: Norms) -> int:
@@ -49,64 +50,30 @@ class Stopping:
             self._max_it = self._snes.getTolerances()[3]
             if iteration >= self._max_it:
                 return Reason.DIVERGED_MAX_IT
+        return Reason.ITERATING if self._test == "skip" else self._stagnation(norms)
 
+    def _stagnation(self, norms: Norms) -> int:
+        residual, x, step = norms
         self._travelled += step
         if x > self._largest_x:
             self._largest_x = x
         if residual < self._least:
             self._least, self._idle = residual, 0
-        elif step <= _SHORT * self._largest_x and self._test != "skip":
+        elif step <= _SHORT * self._largest_x:
             self._idle += 1
-            return self._stagnation(norms)
-        return Reason.ITERATING
+        # A solve that starts next to its root, as a time step near a steady state does, can
+        # meet no rtol. There the rounding level is success; elsewhere the user asked too much.
+        began_at_root = self._travelled <= _NEARBY * x and self._may_succeed
+        if began_at_root and 0 < step <= _TINY * x:
+            self._tiny_steps += 1
+        if max(self._idle, self._tiny_steps) >= self._next_check:
+            self._next_check *= 2
+            if self._at_rounding_level():
+                return Reason.CONVERGED_SNORM_RELATIVE if began_at_root else Reason.DIVERGED_LOCAL_MIN
+        return Reason.DIVERGED_LOCAL_MIN if self._idle >= self._patience else Reason.ITERATING
 
-    def _stagnation(self, norms: Norms) -> int:
-        if self._idle >= self._patience:
-            return Reason.DIVERGED_LOCAL_MIN
-        if self._idle < self._next_check:
-            return Reason.ITERATING
-        self._next_check *= 2
-        if not at_rounding_level(self._iterates, norms):
-            return Reason.ITERATING
-        # x is a root to working precision. If the solve started next to it, as a time step
-        # near a steady state does, no rtol could be met. Otherwise the user asked too much.
-        began_at_root = self._travelled <= _NEARBY * norms.x
-        if began_at_root and self._rtol > 0 and self._test == "default":
-            return Reason.CONVERGED_SNORM_RELATIVE
-        return Reason.DIVERGED_LOCAL_MIN
-
-
-def at_rounding_level(iterates: Iterates, norms: Norms) -> bool:
-    """Whether rounding x explains the residual, entry by entry. Costs one evaluation.
-
-    The probe moves x by √ε and scales the response down to ε, so that a jump or a
-    plateau of F cannot pass for noise.
-    """
-    problem, space = iterates.problem, iterates.problem.space
-    if norms.residual == 0:
-        return True
-    response = space.spare
-    random = np.random.default_rng(space.comm.rank)
-
-    def perturb(scratch: Array, x: Array) -> None:
-        noise = scratch.view(scratch.real.dtype)
-        random.standard_normal(out=noise, dtype=noise.dtype)
-        scratch *= _SHORT
-        scratch += 1
-        x *= scratch
-
-    def compare(scratch: Array, noise: Array, residual: Array) -> Array:
-        noise -= residual
-        noise *= EPS / _SHORT
-        noise /= norms.residual
-        np.divide(residual, norms.residual, scratch)
-        np.copyto(scratch, 0, where=abs(scratch) <= 1e3 * abs(noise))
-        return np.array([dot(noise, noise).real, dot(scratch, scratch).real])
-
-    try:
-        space.sweep(perturb, problem.x.array)
-        response[:] = iterates.g.residual().array_r
-    finally:
-        iterates.restore()
-    noise, unexplained = space.reduce(compare, response, iterates.g.tested().array_r)
-    return bool(1 < 8 * math.sqrt(noise) < math.inf and unexplained < 0.25)
+    def _at_rounding_level(self) -> bool:
+        g = self._iterates.g
+        found = at_rounding_level(g.problem, g.tested(), g.residual)
+        self._iterates.restore()
+        return found

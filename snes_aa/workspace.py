@@ -6,13 +6,15 @@ from petsc4py import PETSc
 
 from . import capi, memory
 from .bounds import Bounded, read_bounds
-from .fixed_point import LeftPreconditioned, Map, RightPreconditioned
+from .fixed_point import Map
 from .history import History
 from .iterates import Iterates, LazyIterates
 from .iteration import Storage
 from .linear_pc import LinearlyPreconditioned, borrow_ksp
 from .method import nodes
+from .nonlinear_pc import LeftPreconditioned, RightPreconditioned
 from .problem import Problem
+from .reuse import Ledger
 from .settings import Settings
 from .space import Space
 
@@ -48,6 +50,7 @@ class Workspace:
         self.history = History(space, window)
         self.storage = None if method is None else Storage(space, method)
         self.best = space.allocate(_BEST if method is None else 0)
+        self.ledger = Ledger()
         self._saved = space.allocate(saved)
         self._outputs = [x.duplicate() for _ in range(outputs)]
         self._ksp: PETSc.KSP | None = None

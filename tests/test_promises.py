@@ -11,7 +11,7 @@ from helpers import CLASSES, Reason, Solve, System, contraction, solve, stiff, u
 from snes_aa.notation import unparse
 from strategies import methods
 
-MAPS = ["", "-snes_aa_scale 0.5", "-snes_aa_scale auto", "-snes_aa_pc frozen", "-npc_snes_type qn"]
+MAPS = ["", "-snes_aa_scale 0.5", "-snes_aa_scale auto", "-snes_aa_pc frozen", "-npc_snes_type newtonls"]
 
 
 @pytest.mark.parametrize("options", MAPS)

@@ -1,0 +1,78 @@
+# Every target sets up what it needs. PYTHON names a Python whose petsc4py should be used.
+VENV ?= .venv
+MPIEXEC ?= mpiexec
+RANKS ?= 1
+ARGS ?=
+
+python = $(VENV)/bin/python
+with_demos = PYTHONPATH=$(CURDIR)/demos$${PYTHONPATH:+:$$PYTHONPATH}
+
+export OPENBLAS_NUM_THREADS ?= 1
+# Let Open MPI run in a container, as root and on fewer cores than ranks.
+export OMPI_ALLOW_RUN_AS_ROOT = 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
+export OMPI_MCA_rmaps_base_oversubscribe = 1
+export PRTE_MCA_rmaps_default_mapping_policy = :oversubscribe
+
+.PHONY: demo test test-clients paper bench lint types client-packages clean
+.PRECIOUS: $(VENV)/extra-%
+
+demo: $(VENV)/ready
+	$(MPIEXEC) -n 2 $(python) demos/bratu.py -snes_type python \
+	  -snes_python_type snes_aa.AAoptDComposite -snes_converged_reason $(ARGS)
+
+test: $(VENV)/extra-test $(VENV)/extra-plot
+	$(python) -m pytest -q $(ARGS)
+
+test-clients: $(VENV)/extra-test $(VENV)/extra-plot programs
+	.setup/apt-install.sh python3-dolfinx-real python3-dev
+	$(python) -m pytest -q -m client $(ARGS)
+
+paper: $(VENV)/extra-plot
+	$(with_demos) $(MPIEXEC) -n $(RANKS) $(python) -m paper $(ARGS)
+
+# Without the C programs, the benchmark says what it has left out.
+bench: $(VENV)/extra-plot
+	-$(MAKE) --no-print-directory programs
+	$(with_demos) MPIEXEC="$(MPIEXEC)" $(python) -m benchmarks $(ARGS)
+
+lint: $(VENV)/extra-lint
+	$(python) -m ruff check . .setup
+	$(python) -m ruff format --check . .setup
+
+types: $(VENV)/extra-lint
+	$(python) -m mypy
+
+$(VENV)/ready: setup.py
+	.setup/environment.sh $(VENV)
+	@touch $@
+
+$(VENV)/extra-%: $(VENV)/ready
+	$(python) .setup/extra.py $*
+	@touch $@
+
+# The C programs are built against Debian's PETSc.
+.PHONY: programs
+programs: build/bratu1d build/ex5 build/ex19 build/kinsol build/count_reductions.so
+
+client-packages:
+	@.setup/apt-install.sh petsc-dev libpetsc3.18-dev-examples libsundials-dev pkg-config
+	@mkdir -p build
+
+TUTORIALS ?= /usr/share/petsc/3.18/share/petsc/examples/src/snes/tutorials
+petsc_flags = $$(pkg-config --cflags --libs petsc) -lm
+
+build/bratu1d: demos/bratu1d.c | client-packages
+	mpicc -O2 -Wall -o $@ $< $(petsc_flags)
+
+build/ex5 build/ex19: | client-packages
+	mpicc -O2 -o $@ $(TUTORIALS)/$(@F).c $(petsc_flags)
+
+build/kinsol: benchmarks/kinsol.c | client-packages
+	mpicc -O3 -Wall -o $@ $< -lsundials_kinsol -lsundials_nvecserial -lm
+
+build/count_reductions.so: benchmarks/count_reductions.c | client-packages
+	mpicc -O2 -Wall -shared -fPIC -o $@ $<
+
+clean:
+	rm -rf build $(VENV) snes_aa.egg-info

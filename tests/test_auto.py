@@ -1,0 +1,127 @@
+import numpy as np
+import pytest
+
+import snes_aa
+from bratu import Bratu
+from convection_diffusion import ConvectionDiffusion
+from helpers import IS_COMPLEX, NAN_REASON, Reason, System, contraction, solve, stiff, use
+from linear import Linear
+
+
+def scaled(problem, factor):
+    residual = problem.residual
+
+    def times_factor(snes, x, f):
+        residual(snes, x, f)
+        f.scale(factor)
+
+    problem.residual = times_factor
+    return problem
+
+
+def notes(result):
+    return " ".join(record.note for record in result.records)
+
+
+@pytest.mark.parametrize("n, most", [(64, 170), (128, 450)])
+def test_bratu_takes_about_as_many_evaluations_as_with_an_unlimited_window(n, most):
+    result = solve(Bratu((n, n)), use("Auto"))
+    result.assert_solved()
+    assert result.evaluations <= most
+    assert max(record.window for record in result.records) == 20
+
+
+def test_thinning_keeps_the_finite_termination_of_minres():
+    """The right-hand side meets 50 eigenvectors, so MINRES takes 50 steps."""
+    result = solve(Linear(100), snes_aa.Auto(m=8))
+    result.assert_solved()
+    assert result.evaluations <= 55
+
+
+@pytest.mark.parametrize("problem", [lambda: Bratu((24, 24)), lambda: ConvectionDiffusion((16, 16), 0.1)])
+def test_the_count_does_not_depend_on_the_scale_of_f(problem):
+    plain = solve(problem(), use("Auto")).evaluations
+    for factor in (-1e9, -1, -1e-9, 1e-9, 3e-4, 7e4, 1e9):
+        result = solve(scaled(problem(), factor), use("Auto"))
+        result.assert_solved()
+        assert result.evaluations == pytest.approx(plain, rel=0.15)
+        assert result.records[-1].scale * factor > 0
+
+
+@pytest.mark.parametrize("factor", [-1e9, 1e-9, 300])
+@pytest.mark.parametrize("name", ["AA", "AAoptD", "AAComposite", "AAoptDComposite"])
+def test_scale_auto_serves_the_papers_classes(name, factor):
+    plain = solve(Bratu((16, 16)), use(name))
+    result = solve(scaled(Bratu((16, 16)), factor), use(name), "-snes_aa_scale auto")
+    result.assert_solved()
+    assert result.evaluations < 2 * plain.evaluations
+
+
+@pytest.mark.parametrize(
+    "function, start, root",
+    [(lambda x: np.log(x) + 3, 5.0, np.exp(-3)), (lambda x: np.sqrt(x) - 0.1, 4.0, 0.01)],
+    ids=["log", "sqrt"],
+)
+def test_it_recovers_from_a_step_out_of_the_domain(function, start, root):
+    def system():
+        return System(lambda x: function(x.real * np.linspace(1, 2, 5)), np.full(5, start))
+
+    assert solve(system(), snes_aa.AA()).reason == NAN_REASON
+    result = solve(system(), snes_aa.Auto())
+    result.assert_solved()
+    assert "shortened" in notes(result)
+    np.testing.assert_allclose(result.solution * np.linspace(1, 2, 5), root, rtol=1e-6)
+
+
+def test_a_start_on_the_edge_of_the_domain():
+    solve(System(lambda x: 1 - np.sqrt(x.real), np.zeros(3)), snes_aa.Auto()).assert_solved()
+
+
+def test_a_plateau_is_crossed():
+    result = solve(System(lambda x: np.tanh(x - 60), np.zeros(3)), snes_aa.Auto())
+    result.assert_solved()
+
+
+@pytest.mark.parametrize("options", ["", "-snes_aa_pc frozen -ksp_type preonly -pc_type jacobi"])
+@pytest.mark.parametrize("limit", ["-snes_max_it 60", "-snes_max_funcs 45"])
+def test_a_failure_returns_the_best_iterate(limit, options):
+    result = solve(Bratu((10, 10), lam=8.0), use("Auto"), f"{limit} {options}")
+    assert result.reason in (Reason.DIVERGED_MAX_IT, Reason.DIVERGED_FUNCTION_COUNT)
+    assert result.snes.getFunctionNorm() <= result.norms.min() < result.norms[-1]
+    result.assert_consistent()
+
+
+def test_nan_everywhere_after_a_while_is_a_failure():
+    system = stiff()
+    function = system.function
+    system.function = lambda x: function(x) * (np.nan if len(system.points) > 9 else 1)
+    result = solve(system, snes_aa.Auto())
+    assert result.reason == NAN_REASON
+    assert np.linalg.norm(function(result.solution)) == pytest.approx(result.snes.getFunctionNorm())
+    assert result.snes.getFunctionNorm() <= result.norms.min()
+
+
+@pytest.mark.parametrize("m", [0, 1, 2, 3, 4, 7])
+def test_m_caps_the_window(m):
+    result = solve(contraction(30), snes_aa.Auto(m=m))
+    result.assert_solved()
+    assert max(record.window for record in result.records) == m
+
+
+def test_a_given_scale_is_kept():
+    result = solve(stiff(), snes_aa.Auto(scale=0.7))
+    result.assert_solved()
+    assert {record.scale for record in result.records} == {0.7}
+
+
+@pytest.mark.skipif(not IS_COMPLEX, reason="needs complex scalars")
+def test_a_hermitian_problem_takes_as_long_as_the_real_one_that_it_is_similar_to():
+    n = 60
+    a = 2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
+    phases = np.exp(1j * np.arange(n) ** 2)
+    real = solve(System(lambda x: a @ x - 1, np.zeros(n)), snes_aa.Auto(m=8))
+    result = solve(System(lambda x: phases * (a @ (x / phases) - 1), np.zeros(n)), snes_aa.Auto(m=8))
+    result.assert_solved()
+    assert result.evaluations == real.evaluations
+    shifted = System(lambda x: a @ x + 0.05j * x + 0.01 * x * x - phases, np.zeros(n))
+    solve(shifted, snes_aa.Auto(m=8)).assert_solved()

@@ -1,0 +1,43 @@
+"""Runs on several ranks. `helpers.uneven` gives them unequal shares, and one of three nothing."""
+
+import json
+
+import numpy as np
+import pytest
+
+from helpers import python
+
+COLLECTIVE = ["faults", "promises", "options", "methods", "maps", "citizen", "auto", "history"]
+
+
+@pytest.mark.parametrize("module", COLLECTIVE)
+def test_on_three_ranks(module):
+    arguments = "-q", "-x", "-p", "no:cacheprovider", f"tests/test_{module}.py"
+    assert " passed" in python("-m", "pytest", *arguments, ranks=3).stdout
+
+
+HISTORIES = """
+import json
+from bratu import Bratu
+from helpers import PETSc, contraction, solve, stiff
+import snes_aa
+
+runs = {}
+for name, problem in dict(grid=lambda: Bratu((13, 10)), uneven=stiff, tiny=lambda: contraction(2)).items():
+    for method in ("AA(5)", "AAoptD(5,AA(1))", "0.7*AAoptD(4)+0.3*AA(1)", "Auto"):
+        solver = snes_aa.Auto(m=6) if method == "Auto" else snes_aa.AA(method=method)
+        runs[f"{name} {method}"] = solve(problem(), solver, max_it=20).norms.tolist()
+PETSc.Sys.Print(json.dumps(runs))
+"""
+
+
+@pytest.fixture(scope="module")
+def serial_histories():
+    return json.loads(python("-c", HISTORIES).stdout)
+
+
+@pytest.mark.parametrize("ranks", [2, 3, 4])
+def test_every_number_of_ranks_gives_the_same_history(ranks, serial_histories):
+    histories = json.loads(python("-c", HISTORIES, ranks=ranks).stdout)
+    for name, expected in serial_histories.items():
+        np.testing.assert_allclose(histories[name], expected, rtol=1e-6, atol=1e-14, err_msg=name)
