@@ -14,7 +14,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
 export OMPI_MCA_rmaps_base_oversubscribe = 1
 export PRTE_MCA_rmaps_default_mapping_policy = :oversubscribe
 
-.PHONY: demo test test-clients paper bench lint types client-packages clean
+.PHONY: demo test test-thorough test-clients paper bench lint types client-packages clean
 .PRECIOUS: $(VENV)/extra-%
 
 demo: $(VENV)/ready
@@ -23,6 +23,9 @@ demo: $(VENV)/ready
 
 test: $(VENV)/extra-test $(VENV)/extra-plot
 	$(python) -m pytest -q $(ARGS)
+
+test-thorough: $(VENV)/extra-test $(VENV)/extra-plot
+	$(python) -m pytest -q -m "not client" $(ARGS)
 
 test-clients: $(VENV)/extra-test $(VENV)/extra-plot programs
 	.setup/apt-install.sh python3-dolfinx-real python3-dev

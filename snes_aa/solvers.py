@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import atexit
-from typing import Any
+import functools
+import sys
+import traceback
+from typing import Any, Callable, TypeVar, cast
 
 from petsc4py import PETSc
 
@@ -12,6 +15,8 @@ from .problem import Problem
 from .record import Record
 from .settings import Reader, Settings, auto_settings, paper_settings
 from .workspace import Workspace
+
+_Method = TypeVar("_Method", bound=Callable[..., None])
 
 # The SNESes that have one of our contexts: addresses, so that none is kept alive by this.
 _attached: dict[int, None] = {}
@@ -22,6 +27,22 @@ def _detach_all() -> None:
     """PETSc 3.18 crashes if it destroys a Python-type SNES after the interpreter has gone."""
     while _attached and not PETSc.Sys.isFinalized():
         capi.make_native(_attached.popitem()[0])
+
+
+def _entry_point(method: _Method) -> _Method:
+    """A C or Fortran caller would drop an exception's message, so print it for them."""
+
+    @functools.wraps(method)
+    def reporting(*arguments: Any) -> None:
+        try:
+            method(*arguments)
+        except Exception:
+            if sys._getframe().f_back is None:
+                traceback.print_exc()
+                sys.stderr.flush()
+            raise
+
+    return cast(_Method, reporting)
 
 
 class _Solver:
@@ -78,6 +99,7 @@ class _Solver:
             self._workspace.destroy()
         self._workspace = self._key = None
 
+    @_entry_point
     def setFromOptions(self, snes: PETSc.SNES) -> None:
         database, prefix = PETSc.Options(), snes.getOptionsPrefix() or ""
 
@@ -97,6 +119,7 @@ class _Solver:
             for line in self._settings.describe():
                 viewer.printfASCII(f"  {line}\n")
 
+    @_entry_point
     def solve(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
         key = Workspace.key(snes, x, self._settings)
         if self._workspace is None or key != self._key:

@@ -41,7 +41,7 @@ class Workspace:
         outputs = right_npc + (settings.pc != "none") + capi.has_bounds(snes)
         saved = 2 if outputs else 0
         method = settings.method
-        window = max(settings.window, settings.scale is None)  # a scale is read off a difference
+        window = max(settings.window, int(settings.scale is None))  # a scale is read off a difference
         vectors = History.vectors(window) + outputs + saved + 1
         vectors += _BEST if method is None else Storage.vectors(method)
         widest = window if method is None else max(node.window for node in nodes(method))

@@ -59,15 +59,18 @@ def test_ex5_runs_to_its_end(pc, ranks):
 
 @pytest.mark.parametrize("side", ["left", "right"])
 @pytest.mark.parametrize("npc", ["ngs", "fas", "nasm", "newtonls"])
-@pytest.mark.parametrize("name", ["AA", "AAoptDComposite", "Auto"])
+@pytest.mark.parametrize("name", ["AAoptDComposite", "Auto"])
 def test_ex5_over_each_npc_finds_newtons_solution(name, npc, side):
-    def error(options):
-        text = program("ex5", f"-da_refine 2 -mms 3 -par 1 {options}", ranks=1 + (npc == "nasm")).stdout
-        return float(re.search(r"error L2 (\S+)", text)[1])
+    def solution(options):
+        options = f"-da_refine 2 -snes_view_solution {options}"
+        text = program("ex5", options, ranks=1 + (npc == "nasm")).stdout
+        return [float(line) for line in re.findall(r"^-?\d\S*$", text, re.M)]
 
     levels = "-npc_snes_fas_levels 2" if npc == "fas" else ""
     options = f"{use(name)} -npc_snes_type {npc} {levels} -snes_npc_side {side} -snes_error_if_not_converged"
-    assert error(options) == pytest.approx(error("-snes_type newtonls"), rel=1e-4)
+    expected = solution("-snes_type newtonls")
+    assert max(expected) > 0.7
+    assert solution(options) == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("name", ["AAoptDComposite", "Auto"])

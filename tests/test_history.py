@@ -29,7 +29,8 @@ class Filled:
 
     def check(self, tolerance):
         history = self.history
-        fit = history.fit(history.window)
+        with np.errstate(all="ignore"):  # as in a solve
+            fit = history.fit(history.window)
         columns, r = self.gathered(history.delta_r[history.slots]).T, self.gathered(history.r)
         columns /= np.linalg.norm(columns, axis=0)
         expected = r - columns @ np.linalg.lstsq(columns, r, rcond=1e-15)[0]

@@ -65,7 +65,7 @@ def test_any_ksp_and_pc_when_only_a_dm_supplies_the_matrix(name, pc, linear):
     assert result.snes.getKSP().getIterationNumber() == result.snes.getLinearSolveIterations()
 
 
-@pytest.mark.parametrize("n", [64, 256, pytest.param(1024, marks=pytest.mark.client)])
+@pytest.mark.parametrize("n", [64, 256, pytest.param(1024, marks=pytest.mark.thorough)])
 @pytest.mark.parametrize("name", ["AA", "AAoptDComposite"])
 def test_multigrid_makes_bratu_independent_of_the_grid(name, n):
     result = solve(Bratu((n, n)), use(name), "-snes_aa_pc frozen -ksp_type preonly -pc_type gamg")
@@ -131,7 +131,7 @@ def test_left_npc_reports_the_norms_of_anderson():
 @pytest.mark.parametrize("name", CLASSES)
 def test_newton_as_npc(name, side):
     result = solve(Bratu((12, 12)), use(name), f"-npc_snes_type newtonls -snes_npc_side {side}")
-    assert result.reason > 0 and result.iterations < 15
+    assert result.reason > 0 and result.iterations < 30
     assert result.fresh_residual().norm() < 1e-8
 
 

@@ -7,12 +7,15 @@ import pytest
 
 from helpers import python
 
-COLLECTIVE = ["faults", "promises", "options", "methods", "maps", "citizen", "auto", "history"]
+COLLECTIVE = ["faults", "methods", "options"] + [
+    pytest.param(module, marks=pytest.mark.thorough)
+    for module in ("promises", "maps", "citizen", "auto", "history")
+]
 
 
 @pytest.mark.parametrize("module", COLLECTIVE)
 def test_on_three_ranks(module):
-    arguments = "-q", "-x", "-p", "no:cacheprovider", f"tests/test_{module}.py"
+    arguments = "-q", "-x", "--color=no", "-p", "no:cacheprovider", f"tests/test_{module}.py"
     assert " passed" in python("-m", "pytest", *arguments, ranks=3).stdout
 
 

@@ -159,6 +159,6 @@ for action, count in ((lambda: solve_once(kept), 10000), (cycle, 1000)):
 """
 
 
-@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=pytest.mark.thorough)])
 def test_many_solves_and_many_solvers_leak_nothing(ranks):
     python("-m", "mpi4py", "-c", LEAKS, ranks=ranks)
