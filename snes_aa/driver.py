@@ -27,7 +27,7 @@ def solve(problem: Problem, workspace: Workspace, iterates: Iterates, records: l
         with np.errstate(all="ignore"):  # the norms reveal what is not finite
             iterates.advance()
             if workspace.storage is None:
-                method = Adaptive(iterates, workspace.settings, workspace.best)
+                method = Adaptive(iterates, workspace.settings, workspace.landmarks)
             else:
                 method = PaperMethod(iterates, workspace.settings, workspace.storage)
             reason = _iterate(iterates, method, records, workspace.settings.monitor)
@@ -44,7 +44,7 @@ def solve(problem: Problem, workspace: Workspace, iterates: Iterates, records: l
         reason = error.reason
     norm = math.inf if iterates.norms is None else iterates.norms.residual
     if reason < 0 and isinstance(method, Adaptive):
-        norm = method.restore_best()
+        norm = method.stalls.restore_best()
     reuse = workspace.settings.reuse and reason > 0
     if not (reuse and workspace.ledger.keep(inherited, problem.evaluations)):
         history.clear()

@@ -62,9 +62,9 @@ class PaperMethod:
         note = "dropped a stale history" if self._inheritance.drop_if_stale(self._last) else ""
         if self._last is not None:
             self.scale.observe()
-        elif not self.scale.known:
+        self._iterates.complete()
+        if not self.scale.known:
             self.scale.probe(self._iterates.accept)
             note = "probed the scale"
-        self._iterates.complete()
         self._starting &= not self._history.slots
         return note

@@ -13,6 +13,7 @@ from .space import EPS
 _PROBE = EPS**0.25  # its length, relative to x
 _PROBE_RISE = 10.0  # a probe that raises the residual more than this has gone too far
 _UNCHANGED = 1e4 * EPS  # a Δr below this share of r says nothing about the slope
+_STRIDE, _SHORT_STRIDE = 10.0, 1.5  # the growth of s on a plateau, before and after any slope
 _HYSTERESIS = 2.0  # a new scale costs a pass over the history
 
 
@@ -23,6 +24,7 @@ class Scale:
         self._iterates, self._history, self._beta = iterates, iterates.history, beta
         self._adaptive = given is None
         self._ratios: list[tuple[float, int]] = []  # with their iterates' counts; increasing
+        self._unsigned: tuple[float, float] | None = None  # ‖r‖ and σ of a step to find the sign
         inherited = bool(self._history.slots)
         self.known = given is not None or inherited or iterates.g.r_is_step
         self.value = given or (self._history.sigma / beta if inherited else 1.0)
@@ -31,30 +33,24 @@ class Scale:
         if self.known:
             self._set(self.value)
 
-    def probe(self, accept: Callable[[Norms], None]) -> None:
+    def probe(self, accept: Callable[[Norms], None], radius: float = math.inf) -> None:
         """Take a short plain step, which also serves as the history's first difference."""
         iterates, history = self._iterates, self._history
         assert iterates.norms is not None
         before = history.norm
         if before == 0:
             return
-        sigma = _PROBE * max(iterates.norms.x, 1.0) / before
+        sigma = min(_PROBE * max(iterates.norms.x, 1.0), radius) / before
         history.rescale(0.0)  # in ΔG = Δx − σΔr, a σ of the wrong size would drown Δx
         history.step(NO_FIT, sigma, iterates.problem.x.array)
         limit = _PROBE_RISE * iterates.norms.residual
         norms, fraction = backtracking.search(iterates, limit, probing=True)
         accept(norms)
         iterates.complete()
-        step, change = history.secant()
         self.known = True
-        if change > _UNCHANGED * before and step > 0:
-            # The step was −σr, and 2 Re rᴴΔr = ‖r + Δr‖² − ‖r‖² − ‖Δr‖².
-            slope = fraction * (1 + (change / before) ** 2 - (history.norm / before) ** 2)
-            self._ratios = [(step / change, history.count)]
-            self._set(math.copysign(step / change, slope))
-        else:
-            history.clear()
-            self._set(10 * sigma)
+        self._unsigned = before, sigma * fraction
+        self.observe()
+        iterates.complete()
 
     def observe(self) -> None:
         """Learn from the step that the history has just taken in."""
@@ -62,9 +58,21 @@ class Scale:
         if not (self._adaptive and history.slots and history.norm):
             return
         step, change = history.secant()
-        if not (change > _UNCHANGED * history.norm and step > 0):  # a plateau: stride out
+        if not (change > _UNCHANGED * history.norm and step > 0):
+            # A plateau. Stride out, both ways in turn for as long as the sign is unknown.
             history.clear()
-            self._set(10 * self.value)
+            if self._unsigned:
+                self._set(-_STRIDE * self._unsigned[1])
+                self._unsigned = history.norm, self.value
+            else:
+                self._set(_SHORT_STRIDE * self.value)
+            return
+        if self._unsigned:
+            # The step was −σr, and 2 Re rᴴΔr = ‖r + Δr‖² − ‖r‖² − ‖Δr‖².
+            (before, sigma), self._unsigned = self._unsigned, None
+            slope = math.hypot(before, change) - history.norm
+            self._ratios = [(step / change, history.count)]
+            self._set(math.copysign(step / change, slope) * math.copysign(1, sigma))
             return
         ratios = [seen for seen in self._ratios if seen[0] < step / change]
         self._ratios = [*ratios, (step / change, history.count)]
@@ -77,6 +85,7 @@ class Scale:
 
     def forget(self) -> None:
         self._ratios = []
+        self._unsigned = None
         self.known = not self._adaptive
 
     def _set(self, value: float) -> None:

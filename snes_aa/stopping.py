@@ -33,7 +33,8 @@ class Stopping:
         self._patience = 50 + 2 * iterates.history.window
         self._least = math.inf
         self._largest_x = self._travelled = 0.0
-        self._idle = self._tiny_steps = 0
+        self._idle = self._in_a_row = 0  # short steps since the least residual
+        self._tiny_steps = 0
         self._next_check = _FIRST_CHECK
 
     def reason(self, iteration: int, norms: Norms) -> int:
@@ -58,9 +59,12 @@ class Stopping:
         if x > self._largest_x:
             self._largest_x = x
         if residual < self._least:
-            self._least, self._idle = residual, 0
+            self._least, self._idle, self._in_a_row = residual, 0, 0
         elif step <= _SHORT * self._largest_x:
             self._idle += 1
+            self._in_a_row += 1
+        else:
+            self._in_a_row = 0
         # A solve that starts next to its root, as a time step near a steady state does, can
         # meet no rtol. There the rounding level is success; elsewhere the user asked too much.
         began_at_root = self._travelled <= _NEARBY * x and self._may_succeed
@@ -70,7 +74,7 @@ class Stopping:
             self._next_check *= 2
             if self._at_rounding_level():
                 return Reason.CONVERGED_SNORM_RELATIVE if began_at_root else Reason.DIVERGED_LOCAL_MIN
-        return Reason.DIVERGED_LOCAL_MIN if self._idle >= self._patience else Reason.ITERATING
+        return Reason.DIVERGED_LOCAL_MIN if self._in_a_row >= self._patience else Reason.ITERATING
 
     def _at_rounding_level(self) -> bool:
         g = self._iterates.g

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from petsc4py import PETSc
 
-from . import capi, memory
+from . import capi, memory, stalls
 from .bounds import Bounded, read_bounds
 from .fixed_point import Map
 from .history import History
@@ -17,8 +17,6 @@ from .problem import Problem
 from .reuse import Ledger
 from .settings import Settings
 from .space import Space
-
-_BEST = 2  # vectors in which Auto keeps its best iterate
 
 
 class Workspace:
@@ -43,13 +41,13 @@ class Workspace:
         method = settings.method
         window = max(settings.window, int(settings.scale is None))  # a scale is read off a difference
         vectors = History.vectors(window) + outputs + saved + 1
-        vectors += _BEST if method is None else Storage.vectors(method)
+        vectors += stalls.VECTORS if method is None else Storage.vectors(method)
         widest = window if method is None else max(node.window for node in nodes(method))
         memory.require(space, settings.name, vectors, widest)
 
         self.history = History(space, window)
         self.storage = None if method is None else Storage(space, method)
-        self.best = space.allocate(_BEST if method is None else 0)
+        self.landmarks = space.allocate(stalls.VECTORS if method is None else 0)
         self.ledger = Ledger()
         self._saved = space.allocate(saved)
         self._outputs = [x.duplicate() for _ in range(outputs)]
