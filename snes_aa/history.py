@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import events, least_squares, tsqr
+from . import events, least_squares, stable_fit
 from .space import DTYPE, Array, Space, dot, subtract_multiple
 
 # The running ΔRᴴr carries rounding errors the size of the largest r since it was computed.
@@ -69,6 +69,8 @@ class History:
         self.slots: list[int] = []  # those in use, oldest first
         self.count = 0  # of iterates so far
         self.born = [0] * window  # by slot: the count at which its difference came in
+        # The count, slots and triangular factor of the last fit by QR, while it can be updated.
+        self.factored: tuple[int, list[int], Array] | None = None
         self._use(0)
         self._started = False
         self._peak = 0.0
@@ -88,7 +90,7 @@ class History:
         """Forget the differences, but not the newest iterate."""
         self.slots.clear()
         self._use(0)
-        self._trial = None
+        self._trial = self.factored = None
 
     def begin(self) -> None:
         """Forget the newest iterate, but not the differences."""
@@ -179,6 +181,7 @@ class History:
             self.gram.insert(self._slot, sums[4:end], sums.item(3))
         if self._refresh:
             self.gram.set_right(sums[end:])
+            self.factored = None  # it holds a running Qᴴr
         if self._refresh or only_new_products or self.norm > self._peak:
             self._peak = self.norm
 
@@ -210,6 +213,7 @@ class History:
             changed.axpy(factor, added)
         events.HISTORY.end()
         self.gram.add(slot, other, factor)
+        self.factored = None
         if not self.gram.error[slot] < _RECOMPUTE_AT_ERROR:
             self._recompute(slot)
 
@@ -241,29 +245,13 @@ class History:
         whole = len(slots) == len(self.slots)
         solution = self.gram.solve(None if whole else slots, self.norm)
         if solution is None:
-            fit = self._fit_stably(slots, limit)
+            fit = _spread(*stable_fit.solve(self, slots, limit))
         elif whole:
             fit = Fit(slice(self._used), solution[0], len(slots), solution[1], solution[2])
         else:
             fit = _spread(slots, *solution)
         events.LEAST_SQUARES.end()
         return fit
-
-    def _fit_stably(self, slots: list[int], limit: float) -> Fit:
-        events.QR.begin()
-        slots = [slot for slot in reversed(slots) if self.gram.scales[slot] != 0]
-        factor = None
-        if limit <= least_squares.GRAM_RANK_LIMIT:
-            factor = self.gram.factor(slots, self.norm)
-        if factor is None:
-            factor = tsqr.factor(self.space, self.delta_r, slots, self.r)
-        columns, *solution = least_squares.solve_triangle(factor, limit)
-        kept = [slots[column] for column in columns]
-        # What depends on newer differences stays dependent for as long as it is in the window.
-        for slot in set(slots).difference(kept):
-            self.gram.remove(slot)
-        events.QR.end()
-        return _spread(kept, *solution) if kept else NO_FIT
 
     def step(self, fit: Fit, sigma: float, out: Array) -> None:
         """out = x̄ − sigma·r̄. Reads ΔR only if `sigma` is not the history's own."""
@@ -291,6 +279,8 @@ class History:
 
 def _spread(slots: list[int], gamma: Array, gain: float, condition: float) -> Fit:
     """Place γ over the run of slots that spans its own, so that one BLAS call covers them."""
+    if not slots:
+        return NO_FIT
     first, last = min(slots), max(slots)
     spread = np.zeros(last + 1 - first, DTYPE)
     spread[[slot - first for slot in slots]] = gamma

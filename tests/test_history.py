@@ -56,13 +56,13 @@ def test_running_products_survive_fast_convergence_and_tiny_steps(seed, fall, st
             filled.check(1e-9)
 
 
-@pytest.mark.parametrize("n", [40, 5000])
+@pytest.mark.parametrize("n", [40, 15000])
 @pytest.mark.parametrize("decades", [3, 6, 9, 12])
 def test_ill_conditioned_windows(decades, n):
     random, filled = np.random.default_rng(decades), Filled(n, 8)
     basis = np.linalg.qr(draw(random, n, 12))[0] * 10.0 ** (-decades * np.arange(12) / 7)
     outside = draw(random, n) / n**0.5
-    for k in range(30):
+    for k in range(60):
         filled.push(basis @ draw(random, 12) + 1e-3 * outside)
         fit = filled.check(1e-13 * 10.0**decades + 1e-9) if k else None
     assert fit.window == 8
