@@ -12,14 +12,10 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+from petsc4py import PETSc
 
 from . import events, least_squares, stable_fit
-from .space import DTYPE, Array, Space, dot, subtract_multiple
-
-# The running ΔRᴴr carries rounding errors the size of the largest r since it was computed.
-_REFRESH_AFTER_FALL = 1e3
-# Adding differences that nearly cancel magnifies the rounding errors of their inner products.
-_RECOMPUTE_AT_ERROR = 1e3
+from .space import DTYPE, IS_COMPLEX, Array, Space, dot, subtract_multiple
 
 
 class Norms(NamedTuple):
@@ -48,6 +44,12 @@ class History:
     or rejected. Until it is accepted, (x, r) stay as they were.
     """
 
+    max_condition = least_squares.DEPENDENT
+    # The running ΔRᴴr carries rounding errors the size of the largest r since it was computed.
+    refresh_after_fall = 1e3
+    # Adding differences that nearly cancel magnifies the rounding errors of their products.
+    recompute_at_error = 1e3
+
     @staticmethod
     def vectors(window: int) -> int:
         return 2 * (window + 1)
@@ -55,15 +57,12 @@ class History:
     def __init__(self, space: Space, window: int) -> None:
         self.space = space
         self.window = window
-        # Rows [ΔR | ΔG | r, x], with ΔG's slots running backwards. Then x − σr − ΔGγ is one
-        # product with adjacent rows, which adds x last and so rounds it only once.
-        buffer = space.allocate(self.vectors(window))
-        self.delta_r, self._mixed = buffer[:window], buffer[window:]
-        self.delta_g, (self.r, self.x) = self._mixed[:-2][::-1], self._mixed[-2:]
-        self._weights = np.ones(window + 2, DTYPE)
+        self._vecs: list[tuple[PETSc.Vec, ...]] = []  # by slot, over its rows of ΔR and ΔG
+        self._allocate()
+        self.r, self.x = self._mixed[-2:]
+        self._weights = np.ones(len(self._mixed), DTYPE)
         self._pairs = list(zip(self.delta_r, self.delta_g))
-        self._vecs = [(space.as_vec(dr), space.as_vec(dg)) for dr, dg in self._pairs]
-        self.gram = least_squares.Gram(window)
+        self.gram = least_squares.Gram(window, self.max_condition)
         self.sigma = 1.0
         self.norm = 0.0  # of r
         self.slots: list[int] = []  # those in use, oldest first
@@ -80,6 +79,14 @@ class History:
         self._step_norm = 0.0
         self._slot: int | None = None
         self._refresh = self._outer = False
+
+    def _allocate(self) -> None:
+        # Rows [ΔR | ΔG | r, x], with ΔG's slots running backwards. Then x − σr − ΔGγ is one
+        # product with adjacent rows, which adds x last and so rounds it only once.
+        buffer = self.space.allocate(self.vectors(self.window))
+        self.delta_r, self._mixed = buffer[: self.window], buffer[self.window :]
+        self.delta_g = self._mixed[:-2][::-1]
+        self._vecs = [tuple(map(self.space.as_vec, rows)) for rows in zip(self.delta_r, self.delta_g)]
 
     def destroy(self) -> None:
         for pair in self._vecs:
@@ -104,7 +111,7 @@ class History:
         """
         space = self.space
         slot = self._slot = self._free_slot() if self._started and self.window else None
-        self._refresh = self._used > 0 and self._peak > _REFRESH_AFTER_FALL * self.norm
+        self._refresh = self._used > 0 and self._peak > self.refresh_after_fall * self.norm
         self._outer = step is not None
         delta_r, delta_g = (r, x) if slot is None else self._pairs[slot]  # unused without a slot
         x_old = self.x if self._started else x
@@ -145,13 +152,31 @@ class History:
             sums[2] = dot(delta_x, delta_x)
         sums[0] = dot(r, r)
         if self._slot is not None:
-            np.subtract(r, r_old, delta_r)
-            sums[3] = dot(delta_r, r)
-            subtract_multiple(delta_x, self.sigma, delta_r, delta_g, scratch)
-            self.space.inner_products(all_delta_r, delta_r, sums[4:end], scratch)
+            sums[3] = self._differences(scratch, r, r_old, delta_x, delta_r, delta_g)
+            self._products(all_delta_r, delta_r, sums[4:end], scratch)
         if self._refresh:
-            self.space.inner_products(all_delta_r, r, sums[end:], scratch)
+            self._products(all_delta_r, r, sums[end:], scratch)
         return sums
+
+    def _differences(
+        self, scratch: Array, r: Array, r_old: Array, delta_x: Array, delta_r: Array, delta_g: Array
+    ) -> complex:
+        """Form Δr and Δg = Δx − σΔr. Returns Δrᴴr."""
+        np.subtract(r, r_old, delta_r)
+        subtract_multiple(delta_x, self.sigma, delta_r, delta_g, scratch)
+        along_r: complex = dot(delta_r, r)
+        return along_r
+
+    def _products(self, rows: Array, vector: Array, out: Array, scratch: Array) -> None:
+        """out[j] = rows[j]ᴴ vector."""
+        if IS_COMPLEX:
+            np.conjugate(self.space.product(rows, np.conjugate(vector, scratch), out), out)
+        else:
+            self.space.product(rows, vector, out)
+
+    def _axpy(self, target: tuple[int, int], factor: complex, source: tuple[int, int]) -> None:
+        """target += factor·source, each given as (slot, 0) for ΔR or (slot, 1) for ΔG."""
+        self._vecs[target[0]][target[1]].axpy(factor, self._vecs[source[0]][source[1]])
 
     def _free_slot(self) -> int:
         if len(self.slots) == self.window:
@@ -209,19 +234,19 @@ class History:
     def add(self, slot: int, other: int, factor: complex) -> None:
         """Add a multiple of one difference to another. With a factor of 1 that merges them."""
         events.HISTORY.begin()
-        for changed, added in zip(self._vecs[slot], self._vecs[other]):
-            changed.axpy(factor, added)
+        for half in (0, 1):
+            self._axpy((slot, half), factor, (other, half))
         events.HISTORY.end()
         self.gram.add(slot, other, factor)
         self.factored = None
-        if not self.gram.error[slot] < _RECOMPUTE_AT_ERROR:
+        if not self.gram.error[slot] < self.recompute_at_error:
             self._recompute(slot)
 
     def _recompute(self, slot: int) -> None:
         def products(scratch: Array, delta_r: Array, r: Array) -> Array:
             sums = np.zeros((2, len(delta_r)), DTYPE)
             for vector, out in zip((delta_r[slot], r), sums):
-                self.space.inner_products(delta_r, vector, out, scratch)
+                self._products(delta_r, vector, out, scratch)
             return sums.ravel()
 
         column, right = self.space.reduce(products, self._used_delta_r, self.r).reshape(2, -1)
@@ -232,11 +257,10 @@ class History:
         """Change σ, as if all of the history had been made with the new one."""
         if sigma != self.sigma:
             for slot in self.slots:
-                delta_r, delta_g = self._vecs[slot]
-                delta_g.axpy(self.sigma - sigma, delta_r)
+                self._axpy((slot, 1), self.sigma - sigma, (slot, 0))
             self.sigma = sigma
 
-    def fit(self, window: int, limit: float = least_squares.DEPENDENT) -> Fit:
+    def fit(self, window: int, limit: float = math.inf) -> Fit:
         """γ = argmin ‖r − ΔR γ‖ over the newest `window` differences, at a condition below `limit`."""
         if not (window and self.slots):
             return NO_FIT
@@ -245,7 +269,7 @@ class History:
         whole = len(slots) == len(self.slots)
         solution = self.gram.solve(None if whole else slots, self.norm)
         if solution is None:
-            fit = _spread(*stable_fit.solve(self, slots, limit))
+            fit = _spread(*stable_fit.solve(self, slots, min(limit, self.max_condition)))
         elif whole:
             fit = Fit(slice(self._used), solution[0], len(slots), solution[1], solution[2])
         else:
@@ -257,7 +281,7 @@ class History:
         """out = x̄ − sigma·r̄. Reads ΔR only if `sigma` is not the history's own."""
         events.UPDATE.begin()
         slots, gamma = fit.slots, fit.gamma
-        adjacent = not slots.start
+        adjacent = not slots.start and len(self._mixed) > 2
         rows = 2 + adjacent * len(gamma)
         weights = self._weights[-rows:]
         weights[-2] = -sigma

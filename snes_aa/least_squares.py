@@ -23,7 +23,8 @@ class Gram:
     An empty slot has a row of the identity and no right-hand side, so its γ is 0.
     """
 
-    def __init__(self, slots: int) -> None:
+    def __init__(self, slots: int, limit: float) -> None:
+        self._limit = min(limit, GRAM_LIMIT)
         self._matrix = np.eye(slots, dtype=DTYPE)
         self._scales = np.zeros(slots)
         self.error = np.ones(slots)  # of each column's entries, in units of rounding
@@ -109,7 +110,7 @@ class Gram:
             # The trace of the inverse is within a factor of the window of its largest eigenvalue.
             condition = math.sqrt(sum(map(abs, solution.diagonal(1).tolist())))
         explained = float(dot(right, unit_gamma).real) / (norm * norm)
-        if not (condition < GRAM_LIMIT and explained < 2):  # also false for NaN
+        if not (condition < self._limit and explained < 2):  # also false for NaN
             return None
         return unit_gamma * scales, math.sqrt(max(0.0, 1 - explained)), condition
 

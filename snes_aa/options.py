@@ -87,6 +87,9 @@ OPTIONS = {
     "restart": Option("30", _integer(0), "Iterations before a periodic restart"),
     "delay": Option("0", _integer(0), "Plain steps before acceleration starts"),
     "reuse": Option("false", _FLAG, "Keep the history's differences for the next solve"),
+    "history_precision": Option(
+        "double", _choice("double", "single"), "Precision of the history's differences"
+    ),
     "monitor": Option("false", _FLAG, "Print window, damping, gain, condition and evaluations"),
 }
 

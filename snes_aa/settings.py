@@ -18,6 +18,7 @@ class Settings:
     pc: str
     reuse: bool
     monitor: bool
+    history_precision: str
     damping_safeguard: str = "none"
     eta: float = 0.0
     restart_type: str = "none"
@@ -39,6 +40,8 @@ class Settings:
             lines.append(f"restart: {self.restart_type}{period}")
         if self.delay:
             lines.append(f"delay: {self.delay}")
+        if self.history_precision == "single":
+            lines.append("history in single precision")
         if self.reuse:
             lines.append("reuses its history between solves")
         return lines
@@ -81,6 +84,7 @@ def paper_settings(read: Reader, optimized: bool, composite: bool) -> Settings:
         read("pc"),
         read("reuse"),
         read("monitor"),
+        read("history_precision"),
         safeguard,
         read("eta") if safeguard != "none" else 0.0,
         restart_type,
@@ -91,7 +95,13 @@ def paper_settings(read: Reader, optimized: bool, composite: bool) -> Settings:
 
 def auto_settings(read: Reader) -> Settings:
     return Settings(
-        None, read("m"), read("scale", default="auto"), read("pc"), read("reuse"), read("monitor")
+        None,
+        read("m"),
+        read("scale", default="auto"),
+        read("pc"),
+        read("reuse"),
+        read("monitor"),
+        read("history_precision"),
     )
 
 

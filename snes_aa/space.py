@@ -21,7 +21,7 @@ SMALLEST_SQUARE = float(np.finfo(DTYPE).tiny) / EPS**2
 LARGEST_SQUARE = float(np.finfo(DTYPE).max) * EPS
 
 BLOCK = 2**17  # entries; a few such blocks stay in cache from one NumPy call to the next
-_LINE = 64 // DTYPE.itemsize  # entries in a cache line
+_LINE = 64  # bytes in a cache line
 
 # aᴴb. The method costs half as much to call as the function, which shows on small problems.
 dot: Callable[[Array, Array], Any] = np.vdot if IS_COMPLEX else np.ndarray.dot
@@ -36,17 +36,18 @@ class Space:
         self.size = template.getLocalSize()
         self.global_size = template.getSize()
         # ndarray.dot is the quicker call, but would copy a block that is not contiguous.
-        self._product: Any = np.ndarray.dot if self.size <= BLOCK else np.matmul
+        self.product: Any = np.ndarray.dot if self.size <= BLOCK else np.matmul
         self._blocks = [slice(start, start + BLOCK) for start in range(0, self.size, BLOCK)]
         self._scratch = np.empty(min(self.size, BLOCK), DTYPE)
         self.spare = self.allocate(1)[0]  # holds nothing from one step to the next
 
-    def allocate(self, rows: int) -> Array:
+    def allocate(self, rows: int, dtype: np.dtype[Any] = DTYPE) -> Array:
         """One buffer of `rows` vectors, aligned to cache lines."""
         # An odd number of lines per row keeps long rows from competing for the same cache sets.
-        stride = self.size if self.size <= BLOCK else (-(-self.size // _LINE) | 1) * _LINE
-        buffer = np.empty(rows * stride + _LINE, DTYPE)
-        start = -buffer.ctypes.data % 64 // DTYPE.itemsize
+        line = _LINE // dtype.itemsize
+        stride = self.size if self.size <= BLOCK else (-(-self.size // line) | 1) * line
+        buffer = np.empty(rows * stride + line, dtype)
+        start = -buffer.ctypes.data % _LINE // dtype.itemsize
         return buffer[start : start + rows * stride].reshape(rows, stride)[:, : self.size]
 
     def as_vec(self, row: Array) -> PETSc.Vec:
@@ -65,13 +66,6 @@ class Space:
                 total = total + result
         return total
 
-    def inner_products(self, rows: Array, vector: Array, out: Array, scratch: Array) -> None:
-        """out[j] = rows[j]ᴴ vector, on one block."""
-        if IS_COMPLEX:
-            np.conjugate(self._product(rows, np.conjugate(vector, scratch), out), out)
-        else:
-            self._product(rows, vector, out)
-
     def combine(self, weights: Array, rows: Array, out: Array) -> None:
         """out = Σ weights[j]·rows[j]."""
         if self.size <= BLOCK:
@@ -82,10 +76,12 @@ class Space:
 
     def add_combination(self, weights: Array, rows: Array, start: Array, out: Array) -> None:
         """out = start + Σ weights[j]·rows[j]."""
+        weights = weights.astype(rows.dtype, copy=False)
 
         def block(scratch: Array, rows: Array, start: Array, out: Array) -> None:
+            scratch = scratch.view(rows.dtype)[: len(out)]
             if len(weights) > 1:
-                np.add(start, self._product(weights, rows, scratch), out)
+                np.add(start, self.product(weights, rows, scratch), out)
             elif len(weights) == 1:  # NumPy would not hand this shape to BLAS
                 np.add(start, np.multiply(rows[0], weights[0], scratch), out)
             else:

@@ -16,6 +16,7 @@ from .nonlinear_pc import LeftPreconditioned, RightPreconditioned
 from .problem import Problem
 from .reuse import Ledger
 from .settings import Settings
+from .single_precision import SingleHistory
 from .space import Space
 
 
@@ -40,12 +41,13 @@ class Workspace:
         saved = 2 if outputs else 0
         method = settings.method
         window = max(settings.window, int(settings.scale is None))  # a scale is read off a difference
-        vectors = History.vectors(window) + outputs + saved + 1
+        history = SingleHistory if settings.history_precision == "single" else History
+        vectors = history.vectors(window) + outputs + saved + 1
         vectors += stalls.VECTORS if method is None else Storage.vectors(method)
         widest = window if method is None else max(node.window for node in nodes(method))
         memory.require(space, settings.name, vectors, widest)
 
-        self.history = History(space, window)
+        self.history = history(space, window)
         self.storage = None if method is None else Storage(space, method)
         self.landmarks = space.allocate(stalls.VECTORS if method is None else 0)
         self.ledger = Ledger()
