@@ -11,6 +11,7 @@ from convection_diffusion import ConvectionDiffusion
 from grid import coordinates
 from program import PETSc
 
+from .sizes import Size, Table
 from .solvers import ours, with_options
 
 
@@ -54,7 +55,8 @@ def evaluations(problem: Any, dt: float, steps: int, options: str) -> int | None
     return count if done else None
 
 
-def reuse(n: int, steps: int) -> tuple[list[str], list[list[Any]]]:
+def reuse(size: Size) -> Table:
+    n, steps = size.grid * 3 // 8, 10 * size.repeats
     problems = {
         "Bratu": lambda: Bratu((n, n)),
         "convection": lambda: ConvectionDiffusion((n, n), 0.1),

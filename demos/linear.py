@@ -25,10 +25,13 @@ class Linear:
     def attach(self, snes: PETSc.SNES) -> PETSc.Vec:
         """Give the SNES this problem. Returns the initial guess."""
         u, f = self.matrix.createVecs()
-        snes.setFunction(lambda snes, u, f: self.matrix.mult(u, f), f)
+        snes.setFunction(self.residual, f)
         snes.setJacobian(lambda snes, u, J, P: J.assemble(), self.matrix)
         u.set(0.0)
         return u
+
+    def residual(self, snes: PETSc.SNES, u: PETSc.Vec, f: PETSc.Vec) -> None:
+        self.matrix.mult(u, f)
 
     def gather(self, snes: PETSc.SNES) -> Any:
         return gather(snes.getSolution())

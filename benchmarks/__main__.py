@@ -1,0 +1,62 @@
+"""`make bench`. Options: -size full|tiny, -only TABLE,..., -output FOLDER (build/bench)."""
+
+from __future__ import annotations
+
+import os
+import sys
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy and PETSc load it
+
+import numpy as np
+
+from program import BadInput, PETSc, option
+from report import progress, write_table
+
+from . import costs, evaluations, pictures, time_stepping, time_to_solution
+from .sizes import SIZES
+
+TABLES = {
+    "bratu": time_to_solution.bratu,
+    "convection": time_to_solution.convection,
+    "c_residual": time_to_solution.c_residual,
+    "anderson": costs.against_anderson,
+    "limit": costs.against_the_limit,
+    "kinsol": costs.against_kinsol,
+    "memory": costs.memory,
+    "growth": costs.growth,
+    "two_ranks": costs.two_ranks,
+    "reductions": costs.reductions,
+    "single_precision": evaluations.single_precision,
+    "reuse": time_stepping.reuse,
+    "suite": evaluations.suite,
+    "summary": evaluations.summary,
+    "scaling": evaluations.scaling,
+    "ablation": evaluations.ablation,
+}
+PICTURES = {"bratu": pictures.time_to_solution, "anderson": pictures.per_iteration, "suite": pictures.profile}
+
+
+def main() -> None:
+    size = SIZES[option("size", "full", " or ".join(SIZES), SIZES.__contains__)]
+    everything = ",".join(TABLES)
+    only = option("only", everything, f"some of {everything}", lambda text: set(text.split(",")) <= set(TABLES))
+    folder = Path(option("output", "build/bench", "a folder", bool))
+    folder.mkdir(parents=True, exist_ok=True)
+    print("PETSc {}.{}.{}, NumPy".format(*PETSc.Sys.getVersion()), np.__version__)
+    for name in progress(only.split(","), "tables"):
+        try:
+            table = TABLES[name](size)
+        except FileNotFoundError as error:
+            print(f"\n{name} is left out: {error}")
+            continue
+        print(f"\n\n{name}\n\n{write_table(folder / name, *table)}", flush=True)
+        if name in PICTURES:
+            PICTURES[name](folder / f"{name}.png", table)
+    print(f"The tables and plots are in {folder}.")
+
+
+try:
+    main()
+except BadInput as error:
+    sys.exit(f"error: {error}")

@@ -1,0 +1,159 @@
+"""Evaluations of F on the suite: `Auto` against its peers, and against parts of itself."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+from collections.abc import Iterator
+from statistics import geometric_mean
+from typing import Any
+
+from bratu import Bratu
+from convection_diffusion import ConvectionDiffusion
+from linear import Linear
+from snes_aa import auto, scale, stalls, thinning
+
+from .sizes import Size, Table
+from .solvers import ours, run
+from .suite import CASES, HELD_OUT, TUNING
+from .suite.case import Case
+
+NATIVE = ["anderson", "ngmres", "qn", "ncg"]
+PAPER = ["AA", "AAoptD", "AAComposite", "AAoptDComposite"]
+SOLVERS = {
+    "Auto": ours("Auto"),
+    **{name: f"-snes_type {name}" for name in NATIVE},
+    **{name: ours(name) for name in PAPER},
+}
+
+
+def _count(problem: Any, options: str) -> float:
+    result = run(problem, options)
+    if result.claimed and not result.solved and "snes_aa" in options:
+        raise RuntimeError(f"{options} claimed a root that it has not found")
+    return result.evaluations if result.solved else math.inf
+
+
+@functools.cache
+def counts(case: Case) -> dict[str, float]:
+    return {name: _count(case.make(), options) for name, options in SOLVERS.items()}
+
+
+def _shown(count: float) -> str:
+    return "–" if count == math.inf else f"{count:.0f}"
+
+
+def _ratios(mine: list[float], theirs: list[float]) -> list[float]:
+    """Over the problems that both solve."""
+    return [a / b for a, b in zip(mine, theirs) if max(a, b) < math.inf] or [math.nan]
+
+
+def suite(size: Size) -> Table:
+    rows = [
+        [case.name + "*" * (case in HELD_OUT), *map(_shown, counts(case).values()), case.source]
+        for case in CASES[:: size.stride]
+    ]
+    return ["problem (* held out)", *SOLVERS, "source"], rows
+
+
+def summary(size: Size) -> Table:
+    rows = []
+    for title, group in (("tuning", TUNING), ("held out", HELD_OUT), ("all", CASES)):
+        results = [counts(case) for case in CASES[:: size.stride] if case in group]
+        mine = [result["Auto"] for result in results]
+        best = _ratios(mine, [min(result[name] for name in NATIVE) for result in results])
+        anderson = _ratios(mine, [result["anderson"] for result in results])
+        solved = [sum(result[name] < math.inf for result in results) for name in ("Auto", "anderson")]
+        missed = sum(r["Auto"] == math.inf > min(r.values()) for r in results)
+        figures = geometric_mean(anderson), geometric_mean(best), max(best)
+        rows.append([title, len(results), *solved, missed, *(f"{value:.2f}" for value in figures)])
+    header = ["problems", "number", "Auto solves", "anderson solves", "only a peer solves"]
+    return [*header, "over anderson", "over the best native", "worst"], rows
+
+
+def scaling(size: Size) -> Table:
+    """How far the count moves when F is multiplied by a constant."""
+    rows = []
+    for case in CASES[:: size.stride]:
+        plain = counts(case)["Auto"]
+        scaled = [_count(_times(case.make(), c), SOLVERS["Auto"]) for c in (1e-9, -1e-9, -1, 1e9, -1e9)]
+        if not all(count == plain or abs(count / plain - 1) <= 0.15 for count in scaled):
+            rows.append([case.name, _shown(plain), _shown(min(scaled)), _shown(max(scaled))])
+    steady = len(CASES[:: size.stride]) - len(rows)
+    return ["problem", "F", "least", "most"], [*rows, [f"the other {steady}", "", "−15% or less", "+15% or less"]]
+
+
+def _times(problem: Any, factor: float) -> Any:
+    residual = problem.residual
+
+    def scaled(snes: Any, x: Any, f: Any) -> None:
+        residual(snes, x, f)
+        f.scale(factor)
+
+    problem.residual = scaled
+    if problem.rhs is not None:
+        problem.rhs.scale(factor)
+    return problem
+
+
+def _merge(self: thinning.Thinning, slots: list[int]) -> None:
+    self._history.add(slots[0], slots[1], 1)
+    self._history.drop([slots[1]])
+
+
+# Each takes one part out of Auto: the options, or what to replace in its code.
+ABLATIONS: dict[str, Any] = {
+    "nothing": "",
+    "thinning (the window slides)": (thinning.Thinning, "make_room", lambda *_: None),
+    "folding (neighbours are just merged)": (thinning.Thinning, "_fold", _merge),
+    "the automatic scale (s = 1)": "-snes_aa_scale 1",
+    "updates of the scale": (scale, "_HYSTERESIS", math.inf),
+    "the limit on a rising residual": (stalls.Stalls, "limit", math.inf),
+    "halving the window": (auto.Adaptive, "_halve", lambda _: None),
+    "the bound on the condition": (auto, "_CONDITION", math.inf),
+    "restarts after a stall": (stalls.Stalls, "has_stalled", lambda *_, **__: False),
+    "the cap on memory (m = 200)": "-snes_aa_m 200",
+}
+
+
+@contextlib.contextmanager
+def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
+    original = getattr(owner, name)
+    setattr(owner, name, value)
+    try:
+        yield
+    finally:
+        setattr(owner, name, original)
+
+
+def ablation(size: Size) -> Table:
+    cases, rows = CASES[:: size.stride], []
+    full = [counts(case)["Auto"] for case in cases]
+    for name, change in ABLATIONS.items():
+        by_option = isinstance(change, str)
+        with contextlib.nullcontext() if by_option else _replaced(*change):
+            found = [_count(case.make(), ours("Auto", change if by_option else "")) for case in cases]
+        ratios = _ratios(found, full)
+        solved = sum(count < math.inf for count in found)
+        rows.append([name, solved, f"{geometric_mean(ratios):.2f}", f"{max(ratios):.1f}"])
+    return ["Auto without", "solved", "evaluations over Auto's", "worst"], rows
+
+
+def single_precision(size: Size) -> Table:
+    problems = {
+        "Bratu": Bratu,
+        **{f"ε = {eps}": functools.partial(ConvectionDiffusion, eps=eps) for eps in (1, 0.1, 0.01)},
+        "ε = 0.01, upwind": lambda: ConvectionDiffusion(eps=0.01, scheme="upwind"),
+        "linear": Linear,
+    }
+    solvers = {name: SOLVERS[name] for name in (*PAPER, "Auto")}
+    solvers["AA(5+1)"] = ours("AA", "-snes_aa_method AA(5+1)")
+
+    def cell(make: Any, options: str) -> str:
+        precisions = (f"{options} -snes_aa_history_precision {p}" for p in ("double", "single"))
+        return " → ".join(_shown(_count(make(), option)) for option in precisions)
+
+    chosen = list(problems.items())[:: size.stride]
+    rows = [[title, *(cell(make, options) for options in solvers.values())] for title, make in chosen]
+    return ["double → single", *solvers], rows
