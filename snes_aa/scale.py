@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 from typing import Callable
 
+import numpy as np
+
 from . import backtracking
 from .history import NO_FIT, Norms
 from .iterates import Iterates
-from .space import EPS
+from .space import EPS, Array, dot
 
 _PROBE = EPS**0.25  # its length, relative to x
 _PROBE_RISE = 10.0  # a probe that raises the residual more than this has gone too far
 _UNCHANGED = 1e4 * EPS  # a Δr below this share of r says nothing about the slope
 _STRIDE, _SHORT_STRIDE = 10.0, 1.5  # the growth of s on a plateau, before and after any slope
+_FLAT = 1e3  # a slope this many times slighter than before is none
 _HYSTERESIS = 2.0  # a new scale costs a pass over the history
 
 
@@ -25,6 +28,7 @@ class Scale:
         self._adaptive = given is None
         self._ratios: list[tuple[float, int]] = []  # with their iterates' counts; increasing
         self._unsigned: tuple[float, float] | None = None  # ‖r‖ and σ of a step to find the sign
+        self._earlier = 0.0  # s before the last call of `forget`
         inherited = bool(self._history.slots)
         self.known = given is not None or inherited or iterates.g.r_is_step
         self.value = given or (self._history.sigma / beta if inherited else 1.0)
@@ -40,7 +44,7 @@ class Scale:
         before = history.norm
         if before == 0:
             return
-        sigma = min(_PROBE * max(iterates.norms.x, 1.0), radius) / before
+        sigma = min(_PROBE * max(iterates.norms.x, 1.0), radius) / before * self._orientation()
         history.rescale(0.0)  # in ΔG = Δx − σΔr, a σ of the wrong size would drown Δx
         history.step(NO_FIT, sigma, iterates.problem.x.array)
         limit = _PROBE_RISE * iterates.norms.residual
@@ -52,6 +56,15 @@ class Scale:
         self.observe()
         iterates.complete()
 
+    def _orientation(self) -> float:
+        """The sign of σ that mostly raises x. F and −F then get the same probe, and the same run."""
+
+        def lean(unit: Array, r: Array) -> Array:
+            np.divide(r, self._history.norm, unit)
+            return np.array([dot(abs(unit), unit.real)])
+
+        return -1.0 if self._history.space.reduce(lean, self._history.r)[0] > _PROBE**2 else 1.0
+
     def observe(self) -> None:
         """Learn from the step that the history has just taken in."""
         history = self._history
@@ -61,7 +74,10 @@ class Scale:
         if not (change > _UNCHANGED * history.norm and step > 0):
             # A plateau. Stride out, both ways in turn for as long as the sign is unknown.
             history.clear()
-            if self._unsigned:
+            if self._unsigned and self._earlier:
+                self._unsigned = None
+                self._set(_STRIDE * self._earlier)
+            elif self._unsigned:
                 self._set(-_STRIDE * self._unsigned[1])
                 self._unsigned = history.norm, self.value
             else:
@@ -72,7 +88,10 @@ class Scale:
             (before, sigma), self._unsigned = self._unsigned, None
             slope = math.hypot(before, change) - history.norm
             self._ratios = [(step / change, history.count)]
-            self._set(math.copysign(step / change, slope) * math.copysign(1, sigma))
+            sign = math.copysign(1, slope) * math.copysign(1, sigma)
+            if self._earlier and step / change > _FLAT * abs(self._earlier):
+                sign = self._earlier  # the sign of so slight a slope means nothing
+            self._set(math.copysign(step / change, sign))
             return
         ratios = [seen for seen in self._ratios if seen[0] < step / change]
         self._ratios = [*ratios, (step / change, history.count)]
@@ -84,6 +103,9 @@ class Scale:
         self._ratios = [seen for seen in self._ratios if seen[1] >= count]
 
     def forget(self) -> None:
+        """Ask for a new probe."""
+        if self._ratios:
+            self._earlier = self.value
         self._ratios = []
         self._unsigned = None
         self.known = not self._adaptive

@@ -55,7 +55,7 @@ class Stalls:
         self._first_step = self._first_step or norms.step
         if _PROGRESS * self._current <= self._least or not self._step_from_best:
             self._step_from_best = norms.step
-        if norms.residual < self._current:
+        if _PROGRESS * norms.residual < self._current:  # level ground has to be crossed, too
             self.radius = max(self.radius, _WIDEN * norms.step)
         else:
             self.radius *= _NARROW
@@ -81,7 +81,7 @@ class Stalls:
             self._go_to(self._start)
         else:  # short ones do not run away where F levels off
             place, self.radius = "from the best iterate", caution * self._step_from_best
-            if self._least < self._current:
+            if self._least < _PROGRESS * self._current:
                 self._go_to(self._best[0])
         self.radius = self.radius or math.inf
         self._count += 1
