@@ -34,13 +34,22 @@ TABLES = {
     "scaling": evaluations.scaling,
     "ablation": evaluations.ablation,
 }
-PICTURES = {"bratu": pictures.time_to_solution, "anderson": pictures.per_iteration, "suite": pictures.profile}
+PICTURES = {
+    "bratu": pictures.time_to_solution,
+    "anderson": pictures.per_iteration,
+    "suite": pictures.profile,
+}
 
 
 def main() -> None:
     size = SIZES[option("size", "full", " or ".join(SIZES), SIZES.__contains__)]
     everything = ",".join(TABLES)
-    only = option("only", everything, f"some of {everything}", lambda text: set(text.split(",")) <= set(TABLES))
+    only = option(
+        "only",
+        everything,
+        f"some of {everything}",
+        lambda text: set(text.split(",")) <= set(TABLES),
+    )
     folder = Path(option("output", "build/bench", "a folder", bool))
     folder.mkdir(parents=True, exist_ok=True)
     print("PETSc {}.{}.{}, NumPy".format(*PETSc.Sys.getVersion()), np.__version__)

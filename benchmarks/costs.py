@@ -27,7 +27,9 @@ def against_anderson(size: Size) -> Table:
     for n, m in [*cases, (size.million, 5), (size.million, M), (size.million, 50)]:
         pair = (iteration(n, m, options, with_f=True) for options in (aa(m), anderson(m)))
         mine, theirs = interleave(size.repeats * (3 if n < 10**6 else 1), *pair)
-        rows.append([n, m, _microseconds(mine), _microseconds(theirs), f"{ratio(mine, theirs):.2f}"])
+        rows.append(
+            [n, m, _microseconds(mine), _microseconds(theirs), f"{ratio(mine, theirs):.2f}"]
+        )
     return ["n", "m", "AA, µs", "anderson, µs", "ratio"], rows
 
 
@@ -55,6 +57,13 @@ def against_the_limit(size: Size) -> Table:
         ("AA(20) on the stable path, median", qr, "AA(20)", plain),
         ("AA(20) on the stable path, mean", np.array(stable_means), "AA(20)", plain),
     ]
+    small = cost.NearlySingular(1000)
+    small_qr, small_plain = interleave(
+        3 * size.repeats,
+        lambda: float(np.median(cost.laps(small, aa(M), M, 20))),
+        iteration(1000, M, aa(M)),
+    )
+    comparisons.append(("AA(20) on the stable path, n = 1000", small_qr, "AA(20)", small_plain))
     rows = [
         [name, _microseconds(a), peer, _microseconds(b), f"{ratio(a, b):.2f}"]
         for name, a, peer, b in comparisons
@@ -72,7 +81,9 @@ def against_kinsol(size: Size) -> Table:
             return min(float(subprocess.check_output(command).split()[0]) for command in commands)
 
         mine, theirs = interleave(min(size.repeats, 3), iteration(n, m, aa(m), True), kinsol)
-        rows.append([n, m, _microseconds(mine), _microseconds(theirs), f"{ratio(mine, theirs):.2f}"])
+        rows.append(
+            [n, m, _microseconds(mine), _microseconds(theirs), f"{ratio(mine, theirs):.2f}"]
+        )
     return ["n", "m", "AA, µs", "KINSOL, µs", "ratio"], rows
 
 
@@ -97,7 +108,11 @@ def growth(size: Size) -> Table:
     megabytes = [spawn("worker", "memory", n, aa(M)) * n * 8e-6 for n in (small, large)]
     rows = [
         ["time, µs", *map(_microseconds, seconds), f"{ratio(seconds[1], seconds[0]):.1f}"],
-        ["memory, MB", *(f"{value:.0f}" for value in megabytes), f"{megabytes[1] / megabytes[0]:.1f}"],
+        [
+            "memory, MB",
+            *(f"{value:.0f}" for value in megabytes),
+            f"{megabytes[1] / megabytes[0]:.1f}",
+        ],
     ]
     return ["AA(20)", f"n = {small}", f"n = {large}", "growth"], rows
 

@@ -64,7 +64,9 @@ def summary(size: Size) -> Table:
         mine = [result["Auto"] for result in results]
         best = _ratios(mine, [min(result[name] for name in NATIVE) for result in results])
         anderson = _ratios(mine, [result["anderson"] for result in results])
-        solved = [sum(result[name] < math.inf for result in results) for name in ("Auto", "anderson")]
+        solved = [
+            sum(result[name] < math.inf for result in results) for name in ("Auto", "anderson")
+        ]
         missed = sum(r["Auto"] == math.inf > min(r.values()) for r in results)
         figures = geometric_mean(anderson), geometric_mean(best), max(best)
         rows.append([title, len(results), *solved, missed, *(f"{value:.2f}" for value in figures)])
@@ -77,11 +79,16 @@ def scaling(size: Size) -> Table:
     rows = []
     for case in CASES[:: size.stride]:
         plain = counts(case)["Auto"]
-        scaled = [_count(_times(case.make(), c), SOLVERS["Auto"]) for c in (1e-9, -1e-9, -1, 1e9, -1e9)]
+        scaled = [
+            _count(_times(case.make(), c), SOLVERS["Auto"]) for c in (1e-9, -1e-9, -1, 1e9, -1e9)
+        ]
         if not all(count == plain or abs(count / plain - 1) <= 0.15 for count in scaled):
             rows.append([case.name, _shown(plain), _shown(min(scaled)), _shown(max(scaled))])
     steady = len(CASES[:: size.stride]) - len(rows)
-    return ["problem", "F", "least", "most"], [*rows, [f"the other {steady}", "", "−15% or less", "+15% or less"]]
+    return ["problem", "F", "least", "most"], [
+        *rows,
+        [f"the other {steady}", "", "−15% or less", "+15% or less"],
+    ]
 
 
 def _times(problem: Any, factor: float) -> Any:
@@ -133,7 +140,9 @@ def ablation(size: Size) -> Table:
     for name, change in ABLATIONS.items():
         by_option = isinstance(change, str)
         with contextlib.nullcontext() if by_option else _replaced(*change):
-            found = [_count(case.make(), ours("Auto", change if by_option else "")) for case in cases]
+            found = [
+                _count(case.make(), ours("Auto", change if by_option else "")) for case in cases
+            ]
         ratios = _ratios(found, full)
         solved = sum(count < math.inf for count in found)
         rows.append([name, solved, f"{geometric_mean(ratios):.2f}", f"{max(ratios):.1f}"])
@@ -155,5 +164,7 @@ def single_precision(size: Size) -> Table:
         return " → ".join(_shown(_count(make(), option)) for option in precisions)
 
     chosen = list(problems.items())[:: size.stride]
-    rows = [[title, *(cell(make, options) for options in solvers.values())] for title, make in chosen]
+    rows = [
+        [title, *(cell(make, options) for options in solvers.values())] for title, make in chosen
+    ]
     return ["double → single", *solvers], rows

@@ -11,7 +11,17 @@ import plots
 from .sizes import Table
 
 OURS, THEIRS = "#CC6677", "#332288"
-MUTED = ["#CC6677", "#332288", "#88CCEE", "#117733", "#DDCC77", "#882255", "#44AA99", "#999933", "#AA4499"]
+MUTED = [
+    "#CC6677",
+    "#332288",
+    "#88CCEE",
+    "#117733",
+    "#DDCC77",
+    "#882255",
+    "#44AA99",
+    "#999933",
+    "#AA4499",
+]
 
 
 def time_to_solution(path: Path, table: Table) -> None:
@@ -20,7 +30,9 @@ def time_to_solution(path: Path, table: Table) -> None:
     for axes, title in zip(picture.subplots(2, 2).flat, titles):
         rows = [row for row in table[1] if row[0] == title][::-1]
         colours = [OURS if row[1].startswith("A") else THEIRS for row in rows]
-        bars = axes.barh([row[1] for row in rows], [float(row[3] or 0) for row in rows], color=colours)
+        bars = axes.barh(
+            [row[1] for row in rows], [float(row[3] or 0) for row in rows], color=colours
+        )
         axes.bar_label(bars, [row[3] or "fails" for row in rows], padding=3)
         axes.set(title=title, xlabel="time to solution, ms")
         axes.margins(x=0.12)
@@ -29,7 +41,9 @@ def time_to_solution(path: Path, table: Table) -> None:
 
 def per_iteration(path: Path, table: Table) -> None:
     picture = plots.figure(1, width=6.0)
-    axes = picture.add_subplot(xscale="log", xlabel="n", ylabel="time of an AA iteration over anderson's")
+    axes = picture.add_subplot(
+        xscale="log", xlabel="n", ylabel="time of an AA iteration over anderson's"
+    )
     for m, colour, marker in zip((5, 20, 50), MUTED, "os^"):
         points = sorted((row[0], float(row[-1])) for row in table[1] if row[1] == m)
         axes.plot(*zip(*points), color=colour, marker=marker, label=f"m = {m}")
@@ -47,10 +61,15 @@ def profile(path: Path, table: Table) -> None:
     factors = np.geomspace(1, 30, 400)
     within = counts[..., None] <= np.where(np.isfinite(best), best, 0)[..., None] * factors
     picture = plots.figure(1, width=7.5)
-    axes = picture.add_subplot(xscale="log", xlim=(1, 30), ylim=(0, 1.02), ylabel="share of the problems")
+    axes = picture.add_subplot(
+        xscale="log", xlim=(1, 30), ylim=(0, 1.02), ylabel="share of the problems"
+    )
     axes.set_xlabel("solved within this factor of the fewest evaluations")
     for name, shares, colour in zip(header[1:-1], within.mean(axis=0), MUTED):
-        style = {"linestyle": "--" if name.startswith("AA") else "-", "linewidth": 1.5 + 1.5 * (name == "Auto")}
+        style = {
+            "linestyle": "--" if name.startswith("AA") else "-",
+            "linewidth": 1.5 + 1.5 * (name == "Auto"),
+        }
         axes.step(factors, shares, where="post", color=colour, label=name, **style)
     axes.set_xticks([1, 2, 3, 5, 10, 30], labels=[1, 2, 3, 5, 10, 30])
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)

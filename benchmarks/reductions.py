@@ -1,4 +1,4 @@
-"""Collectives and evaluations per iteration. Run on two ranks, with count_reductions.so preloaded."""
+"""Collectives and evaluations per iteration. Needs two ranks, and count_reductions.so."""
 
 from __future__ import annotations
 

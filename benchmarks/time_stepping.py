@@ -47,7 +47,9 @@ def evaluations(problem: Any, dt: float, steps: int, options: str) -> int | None
     ts.setDM(problem.da)
     ts.setIFunction(implicit, u.duplicate())
     stepping = f"-ts_type beuler -ts_dt {dt} -ts_max_steps {steps} -ts_max_time 1e9"
-    with with_options(f"{stepping} -ts_error_if_step_fails 0 -ts_exact_final_time stepover {options}"):
+    with with_options(
+        f"{stepping} -ts_error_if_step_fails 0 -ts_exact_final_time stepover {options}"
+    ):
         ts.setFromOptions()
     ts.solve(u)
     done = ts.getStepNumber() == steps

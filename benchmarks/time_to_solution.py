@@ -87,7 +87,9 @@ def c_residual(size: Size) -> Table:
         "Auto": ours("Auto"),
         "anderson": "-snes_type anderson -snes_anderson_beta 0.25",
         **{name: f"-snes_type {name}" for name in ("ngmres", "qn", "ncg")},
-        "AA, frozen mg": ours("AA", "-snes_aa_pc frozen -ksp_type preonly -pc_type mg -pc_mg_levels 4"),
+        "AA, frozen mg": ours(
+            "AA", "-snes_aa_pc frozen -ksp_type preonly -pc_type mg -pc_mg_levels 4"
+        ),
         "newtonls, mg": "-snes_type newtonls -pc_type mg -pc_mg_levels 4",
     }
 
@@ -95,7 +97,10 @@ def c_residual(size: Size) -> Table:
         grid = f"-da_grid_x {side} -da_grid_y {side} -snes_stol 0 -snes_converged_reason -log_view"
         command = [program, "-python", sys.executable, *f"{grid} {options}".split()]
         text = subprocess.run(command, env=dict(os.environ), capture_output=True, text=True).stdout
-        events = {name: (int(n), float(t)) for name, n, t in re.findall(r"^(SNES\w+) +(\d+) \S+ (\S+)", text, re.M)}
+        events = {
+            name: (int(n), float(t))
+            for name, n, t in re.findall(r"^(SNES\w+) +(\d+) \S+ (\S+)", text, re.M)
+        }
         solved = "CONVERGED_FNORM" in text
         seconds = events.get("SNESSolve", (0, math.nan))[1]
         return Run(solved, solved, 0, events.get("SNESFunctionEval", (0,))[0], seconds)

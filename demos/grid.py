@@ -66,15 +66,12 @@ class GridProblem:
         local = da.getLocalVec()
         local.zeroEntries()  # the ghosts outside the square are the boundary values
         da.globalToLocal(u, local)
-        centre, *neighbours = _five_points(local.array_r, shape)
-        out = f.array.reshape(shape)
-        np.multiply(self.reaction(centre), 1 / weights[0], out)
-        out += centre
-        for weight, neighbour in zip(weights[1:], neighbours):
-            out += weight / weights[0] * neighbour
+        linear = _apply(weights, local.array_r, shape)
+        da.restoreLocalVec(local)
+        out = np.multiply(self.reaction(u.array_r), 1 / weights[0], f.array).reshape(shape)
+        out += linear
         if source is not None:
             out -= source
-        da.restoreLocalVec(local)
 
     def jacobian(self, snes: PETSc.SNES, u: PETSc.Vec, J: PETSc.Mat, P: PETSc.Mat) -> None:
         da = snes.getDM()
@@ -111,6 +108,25 @@ def coordinates(da: PETSc.DMDA) -> list[Array]:
     """x and y of this rank's points, as arrays [y, x]."""
     ranges = zip(da.getRanges(), da.getSizes())
     return np.meshgrid(*(np.arange(lo + 1, hi + 1) / (size + 1) for (lo, hi), size in ranges))
+
+
+def _apply(weights: tuple[float, ...], ghosted: Array, shape: tuple[int, int]) -> Array:
+    """stencil·u / D. Shifts of the flat array are far quicker than slices of a 2D one."""
+    width = shape[1] + 2
+    centre, *neighbours = (
+        ghosted[width + shift : ghosted.size - width + shift] for shift in (0, -1, 1, -width, width)
+    )
+    if len(set(weights[1:])) == 1:
+        total = neighbours[0] + neighbours[1]
+        total += neighbours[2]
+        total += neighbours[3]
+        total *= weights[1] / weights[0]
+        total += centre
+    else:
+        total = centre.copy()
+        for weight, neighbour in zip(weights[1:], neighbours):
+            total += weight / weights[0] * neighbour
+    return total.reshape(-1, width)[:, 1:-1]
 
 
 def _five_points(ghosted: Array, shape: tuple[int, int]) -> tuple[Array, ...]:

@@ -104,7 +104,9 @@ def _plot_file() -> str:
     else:
         writable = os.path.isdir(folder) and (not path or _can_create(path))
     if path and not PETSc.COMM_WORLD.tompi4py().bcast(writable):
-        raise BadInput(f"-plot: cannot write {path!r}. Name a file in a folder that you can write to")
+        raise BadInput(
+            f"-plot: cannot write {path!r}. Name a file in a folder that you can write to"
+        )
     return str(path)
 
 

@@ -1,6 +1,6 @@
 """Composite Anderson acceleration with optimized damping, as PETSc SNES types.
 
-    -snes_type python -snes_python_type snes_aa.AAoptDComposite
+-snes_type python -snes_python_type snes_aa.AAoptDComposite
 """
 
 from typing import TYPE_CHECKING, Any

@@ -21,7 +21,9 @@ def confine(iterates: Iterates, radius: float) -> float:
     if radius == math.inf:
         return 1.0
     space = iterates.problem.space
-    (length,) = space.norms(np.subtract(iterates.problem.x.array_r, iterates.saved()[0], space.spare))
+    (length,) = space.norms(
+        np.subtract(iterates.problem.x.array_r, iterates.saved()[0], space.spare)
+    )
     if not radius < length < math.inf:
         return 1.0
     _shorten(iterates, radius / length)

@@ -7,6 +7,7 @@ import functools
 from ctypes import byref, c_int64, c_void_p
 from typing import Any, Callable, NamedTuple
 
+import numpy as np
 from petsc4py import PETSc
 
 # The extension module links the very PETSc library that is running, so look symbols up in it.
@@ -74,6 +75,17 @@ def update_hook(snes: PETSc.SNES) -> Callable[[int], None] | None:
     return lambda iteration: _check(hook(snes.handle, iteration))
 
 
+def post_check(snes: PETSc.SNES) -> Callable[[PETSc.Vec, PETSc.Vec, PETSc.Vec], None] | None:
+    """The function given to SNESLineSearchSetPostCheck, to call with old x, step and new x."""
+    search, function = c_void_p(), c_void_p()
+    _call("SNESGetLineSearch", snes, byref(search))
+    _call("SNESLineSearchGetPostCheck", search, byref(function), None)
+    if not function:
+        return None
+    changed = byref(ctypes.c_int()), byref(ctypes.c_int())
+    return lambda *vecs: _call("SNESLineSearchPostCheck", search, *vecs, *changed)
+
+
 def convergence_test(snes: PETSc.SNES) -> str:
     """Which test the SNES has: "default", "skip" or "user"."""
     names = {_address("SNESConvergedDefault"): "default", _address("SNESConvergedSkip"): "skip"}
@@ -102,7 +114,7 @@ def set_up_matrices(snes: PETSc.SNES) -> None:
 def read_locks(vec: PETSc.Vec) -> int:
     if not hasattr(_library, "VecLockGet"):  # older optimized builds have no locks
         return 0
-    locks = ctypes.c_int64(0) if PETSc.IntType().itemsize == 8 else ctypes.c_int32(0)
+    locks = ctypes.c_int64(0) if np.dtype(PETSc.IntType).itemsize == 8 else ctypes.c_int32(0)
     _call("VecLockGet", vec, byref(locks))
     return locks.value
 

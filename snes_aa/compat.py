@@ -20,13 +20,17 @@ solve: Callable[..., Any] = getattr(
 )
 
 
+def has_left_npc(snes: Any) -> bool:
+    return snes.hasNPC() and snes.getNPCSide() == PETSc.PC.Side.LEFT
+
+
 def repair_left_npc(snes: Any) -> None:
     """Give a Newton NPC a matrix of its own, where only a DM supplies one.
 
     Newer PETSc hands it the matrix-free Jacobian of the outer, preconditioned function, which
     would call the NPC from inside itself.
     """
-    if snes.hasNPC() and snes.getNPCSide() == PETSc.PC.Side.LEFT:
+    if has_left_npc(snes):
         npc = snes.getNPC()
         operator, matrix = npc.getJacobian()[:2]
         if operator and not matrix and (npc.getType() or "newtonls").startswith("newton"):

@@ -11,26 +11,31 @@ from .space import LARGEST_SQUARE, SMALLEST_SQUARE, Array, Space, dot
 
 def optimal_beta(space: Space, r_p: Array, r_q: Array) -> float:
     """β = |Re (r_p − r_q)ᴴ r_p| / ‖r_p − r_q‖², or ½ where that is not in (0, 1]."""
+    beta = abs(projection(space, r_p, r_q, undefined=0.0).real)
+    return beta if 0 < beta <= 1 else 0.5
 
-    def products(difference: Array, r_p: Array, r_q: Array) -> Array:
-        np.subtract(r_p, r_q, difference)
+
+def projection(space: Space, p: Array, q: Array, undefined: float) -> complex:
+    """(p − q)ᴴp / ‖p − q‖², the t that minimizes ‖p + t(q − p)‖. One reduction."""
+
+    def products(difference: Array, p: Array, q: Array) -> Array:
+        events.DAMPING.begin()
+        np.subtract(p, q, difference)
         if unit != 1:
             difference /= unit
-        return np.array([dot(difference, difference).real, dot(difference, r_p).real])
-
-    events.DAMPING.begin()
-    try:
-        unit = 1.0
-        square, along = space.reduce(products, r_p, r_q).tolist()
-        if not SMALLEST_SQUARE < square < LARGEST_SQUARE:
-            norms = space.norms(r_p, r_q)
-            require_finite(*norms)
-            unit = max(norms) or 1.0
-            square, along = space.reduce(products, r_p, r_q).tolist()
-    finally:
+        sums = np.array([dot(difference, difference), dot(difference, p)])
         events.DAMPING.end()
-    beta = abs(along) / unit / square if square else 0.0
-    return beta if 0 < beta <= 1 else 0.5
+        return sums
+
+    unit = 1.0
+    square, along = space.reduce(products, p, q).tolist()
+    if not SMALLEST_SQUARE < square.real < LARGEST_SQUARE:
+        norms = space.norms(p, q)
+        require_finite(*norms)
+        unit = max(norms) or 1.0
+        square, along = space.reduce(products, p, q).tolist()
+    t: complex = along / unit / square.real if square else undefined
+    return t
 
 
 def safeguard(beta: float, kind: str, eta: float) -> float:

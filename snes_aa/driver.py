@@ -7,7 +7,7 @@ import math
 import numpy as np
 from petsc4py import PETSc
 
-from . import capi, compat
+from . import capi
 from .auto import Adaptive
 from .iterates import Iterates
 from .paper import PaperMethod
@@ -18,34 +18,36 @@ from .stopping import Stopping
 from .workspace import Workspace
 
 
-def solve(problem: Problem, workspace: Workspace, iterates: Iterates, records: list[Record]) -> None:
+def solve(
+    problem: Problem, workspace: Workspace, iterates: Iterates, records: list[Record]
+) -> None:
     """Run to a converged reason. However it ends, x is an outer iterate and F belongs to it."""
-    snes, history = problem.snes, workspace.history
+    snes, history, settings = problem.snes, workspace.history, workspace.settings
     method: Adaptive | PaperMethod | None = None
-    reason, inherited = 0, bool(history.slots)
+    inherited = bool(history.slots)
     try:
         with np.errstate(all="ignore"):  # the norms reveal what is not finite
-            iterates.advance()
-            if workspace.storage is None:
-                method = Adaptive(iterates, workspace.settings, workspace.landmarks)
-            else:
-                method = PaperMethod(iterates, workspace.settings, workspace.storage)
-            reason = _iterate(iterates, method, records, workspace.settings.monitor)
+            try:
+                iterates.advance()
+                if workspace.storage is None:
+                    method = Adaptive(iterates, settings, workspace.landmarks)
+                else:
+                    method = PaperMethod(iterates, settings, workspace.storage)
+                reason = _iterate(iterates, method, records, settings.monitor)
+            except Failure as failure:
+                reason = failure.reason
+                history.clear()
+                iterates.restore()
             problem.space.ranks.check()
-    except BaseException as error:
-        capi.unlock(problem.x)
+    except BaseException:
+        workspace.unlock(problem)
         history.clear()
         iterates.restore()
-        if not isinstance(error, Failure):
-            original = compat.original_exception(error)
-            if original is error:
-                raise
-            raise original  # noqa: B904 (it keeps its own cause)
-        reason = error.reason
+        raise
     norm = math.inf if iterates.norms is None else iterates.norms.residual
     if reason < 0 and isinstance(method, Adaptive):
         norm = method.stalls.restore_best()
-    reuse = workspace.settings.reuse and reason > 0
+    reuse = settings.reuse and reason > 0
     if not (reuse and workspace.ledger.keep(inherited, problem.evaluations)):
         history.clear()
     snes.setFunctionNorm(norm)

@@ -86,7 +86,9 @@ class History:
         buffer = self.space.allocate(self.vectors(self.window))
         self.delta_r, self._mixed = buffer[: self.window], buffer[self.window :]
         self.delta_g = self._mixed[:-2][::-1]
-        self._vecs = [tuple(map(self.space.as_vec, rows)) for rows in zip(self.delta_r, self.delta_g)]
+        self._vecs = [
+            tuple(map(self.space.as_vec, rows)) for rows in zip(self.delta_r, self.delta_g)
+        ]
 
     def destroy(self) -> None:
         for pair in self._vecs:
@@ -261,7 +263,7 @@ class History:
             self.sigma = sigma
 
     def fit(self, window: int, limit: float = math.inf) -> Fit:
-        """γ = argmin ‖r − ΔR γ‖ over the newest `window` differences, at a condition below `limit`."""
+        """γ = argmin ‖r − ΔR γ‖ over the newest differences, at a condition below `limit`."""
         if not (window and self.slots):
             return NO_FIT
         events.LEAST_SQUARES.begin()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from petsc4py import PETSc
 
 from .fixed_point import Map
 from .history import History, Norms
@@ -13,11 +14,12 @@ from .space import Array
 class Iterates:
     """For maps whose r is the tested residual: the history's pass takes every norm as well."""
 
-    def __init__(self, g: Map, history: History) -> None:
+    def __init__(self, g: Map, history: History, previous: PETSc.Vec | None) -> None:
         self.g = g
         self.problem = g.problem
         self.history = history
         self.norms: Norms | None = None  # of the newest accepted iterate
+        self._previous = previous  # a Vec for the post-check, if the SNES has one
         history.begin()
 
     def saved(self) -> tuple[Array, Array]:
@@ -26,10 +28,20 @@ class Iterates:
 
     def evaluate(self) -> Norms:
         """Try the point in the solution Vec as the next iterate."""
+        if self._previous is not None:
+            self._post_check(self._previous)
         residual = self.g.residual()
         return self.history.measure(
             self.problem.x.array_r, residual.array_r, self.problem.update.array
         )
+
+    def _post_check(self, previous: PETSc.Vec) -> None:
+        """Let the user correct the new point, as `anderson` does."""
+        problem = self.problem
+        if self.norms is not None and problem.post_check is not None:
+            previous.array[:] = self.saved()[0]
+            problem.update.waxpy(-1, previous, problem.x)
+            problem.call(problem.post_check, previous, problem.update, problem.x)
 
     def accept(self, norms: Norms) -> None:
         self.history.accept()
@@ -41,8 +53,7 @@ class Iterates:
     def advance(self) -> float:
         """Take the point in the solution Vec as the next iterate. Returns its residual norm."""
         norms = self.evaluate()
-        if not norms.residual + norms.x < np.inf:
-            require_finite(norms.residual, norms.x)
+        require_finite(norms.residual, norms.x)
         self.accept(norms)
         return norms.residual
 
@@ -63,8 +74,10 @@ class Iterates:
 class LazyIterates(Iterates):
     """For maps whose r takes a solve: that waits until the iterate has failed the test."""
 
-    def __init__(self, g: Map, history: History, storage: Array) -> None:
-        super().__init__(g, history)
+    def __init__(
+        self, g: Map, history: History, previous: PETSc.Vec | None, storage: Array
+    ) -> None:
+        super().__init__(g, history, previous)
         self._x, self._function = storage
         self._pending = False
 
@@ -72,6 +85,8 @@ class LazyIterates(Iterates):
         return self._x, self._function
 
     def evaluate(self) -> Norms:
+        if self._previous is not None:
+            self._post_check(self._previous)
         residual = self.g.residual().array_r
         x, step = self.problem.x.array_r, self.problem.update.array
         if self.norms is None:
@@ -92,7 +107,9 @@ class LazyIterates(Iterates):
         if self._pending:
             self._pending = False
             r = self.g.r_after_residual()
-            require_finite(self.history.measure(self._x, r.array_r, self.problem.space.spare).residual)
+            require_finite(
+                self.history.measure(self._x, r.array_r, self.problem.space.spare).residual
+            )
             self.history.accept()
 
     def set_scale(self, scale: float, beta: float = 1.0) -> bool:

@@ -14,6 +14,8 @@ from .problem import require_finite
 from .settings import Settings
 from .space import Array, Space, subtract_multiple
 
+_AA1 = Step(1)
+
 
 class Storage:
     """What a method needs beside the outer history. Nodes are told apart by identity."""
@@ -34,7 +36,12 @@ class Storage:
 
 
 def _inner_methods(method: Method) -> Iterator[Method]:
-    return (node.inner for node in nodes(method) if isinstance(node, Step) and node.inner)
+    steps = (node for node in nodes(method) if isinstance(node, Step))
+    return (step.inner for step in steps if step.inner and not _has_secant_step(step))
+
+
+def _has_secant_step(method: Step) -> bool:
+    return method.its == 1 and method.inner == _AA1
 
 
 def _sums(method: Method) -> list[Sum]:
@@ -65,7 +72,9 @@ class Iteration:
         else:
             beta = method.beta
             history.step(fit, self.scale * beta, self.x.array)
-        if method.inner is not None:
+        if _has_secant_step(method):
+            self._secant_step()
+        elif method.inner is not None:
             self._run(method.inner, method.its)
         return fit, beta
 
@@ -105,6 +114,16 @@ class Iteration:
         beta = damping.safeguard(beta, self.settings.damping_safeguard, self.settings.eta)
         move_to(beta)
         return beta
+
+    def _secant_step(self) -> None:
+        """An inner AA(1) in closed form: x₁ = x₀ + f₀, then x₂ = x₁ + (1 − γ)·f₁."""
+        r = self.g.r()
+        r_0 = self.space.spare
+        r_0[:] = r.array_r
+        require_finite(*self.space.norms(r_0))
+        self.x.axpy(-self.scale, r)
+        r = self.g.r()
+        self.x.axpy(-self.scale * damping.projection(self.space, r_0, r.array_r, undefined=1.0), r)
 
     def _run(self, method: Method, its: int) -> None:
         """An inner run from the current point, with an empty history."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -79,7 +80,7 @@ class Gram:
         self.matrix[slot] = cosines.conj() if IS_COMPLEX else cosines
 
     def factor(self, slots: list[int], norm: float) -> Array | None:
-        """R of [ΔR | r], good for columns up to a condition of GRAM_RANK_LIMIT. None if out of range."""
+        """R of [ΔR | r], good up to a condition of GRAM_RANK_LIMIT. None if out of range."""
         gram = np.eye(len(slots) + 1, dtype=DTYPE)
         gram[:-1, :-1] = self.matrix[np.ix_(slots, slots)]
         gram[:-1, -1] = self.right[slots] / norm
@@ -121,7 +122,7 @@ def triangle(*stacked: Array) -> Array:
     rows, columns = matrix.shape
     if rows < columns:
         matrix = np.vstack((matrix, np.zeros((columns - rows, columns), matrix.dtype)))
-    factor: Array = np.linalg.qr(matrix, mode="r")
+    factor: Any = np.linalg.qr(matrix, mode="r")
     return factor
 
 

@@ -50,7 +50,8 @@ class LinearlyPreconditioned(Map):
 
     def __init__(self, problem: Problem, out: PETSc.Vec, ksp: PETSc.KSP, frozen: bool) -> None:
         super().__init__(problem)
-        self._out, self._ksp, self._frozen = out, ksp, frozen
+        self._out, self._frozen = out, frozen
+        self._ksp: Any = ksp
         self._assembled = False
         self._assembly_cost = 0
         self._failures = 0

@@ -9,7 +9,6 @@ import resource
 from decimal import Decimal
 from pathlib import Path
 
-from .ranks import MPI
 from .space import DTYPE, Space
 
 _ALWAYS_FITS = 2**26  # bytes; below this the check would cost more than the allocation
@@ -24,13 +23,10 @@ def require(space: Space, name: str, vectors: int, window: int) -> None:
 
     if needed(space.global_size) < _ALWAYS_FITS:
         return
-    node = space.comm.Split_type(MPI.COMM_TYPE_SHARED)
-    assert isinstance(node, MPI.Intracomm)
-    on_node = node.allreduce(needed(space.size))
-    node.Free()
+    on_node = space.ranks.sum_on_node(needed(space.size))
     limits = [(on_node, _free_on_node()), (needed(space.size), _free_in_process())]
     shortages = [(need, free) for need, free in limits if need > free]
-    need, free = space.comm.allreduce(max(shortages, default=(0, 0)), op=MPI.MAX)
+    need, free = space.comm.allreduce(max(shortages, default=(0, 0)), op=max)
     if need:
         raise MemoryError(
             f"{name} needs {_gibibytes(need)} of memory on one node for {vectors} vectors of "

@@ -1,9 +1,9 @@
 """The paper's notation: text to a method and back.
 
-    method := term ("+" term)*
-    term   := [weight "*"] (step | "(" method ")")
-    step   := "Picard" | name "(" window ("+" window)+ ")" | name "(" window ("," extra)* ")"
-    extra  := method | "beta=" number | "its=" integer
+method := term ("+" term)*
+term   := [weight "*"] (step | "(" method ")")
+step   := "Picard" | name "(" window ("+" window)+ ")" | name "(" window ("," extra)* ")"
+extra  := method | "beta=" number | "its=" integer
 """
 
 from __future__ import annotations

@@ -106,7 +106,9 @@ def parse(name: str, text: str, label: str) -> Any:
     except ValueError as error:
         shown = text if len(text) <= 80 else f"{text[:80]}..."
         detail = f"; {error}" if isinstance(error, notation.NotationError) else ""
-        raise ValueError(f"{label}: {shown!r} is not allowed. It takes {kind.allowed}{detail}") from None
+        raise ValueError(
+            f"{label}: {shown!r} is not allowed. It takes {kind.allowed}{detail}"
+        ) from None
 
 
 def spell(value: object) -> str:

@@ -27,7 +27,7 @@ class PaperMethod:
             self._restarts = Difference(iterates.norms.residual)
         self._adapts = settings.scale is None or settings.reuse
         self._starting = True
-        self._restart = False
+        self._restart = ""  # why the next step starts afresh
         self._last: tuple[float, float] | None = None  # ‖r‖ before a step, and its gain
 
     def advance(self) -> tuple[Fit, float, str]:
@@ -37,8 +37,7 @@ class PaperMethod:
         note = self._adapt() if self._adapts else ""
         if self._restart:
             history.clear()
-            self._starting, self._restart = True, False
-            note = "restarted"
+            note, self._restart, self._starting = self._restart, "", True
 
         self._iteration.scale = self.scale.value
         if self._starting or self._delay:
@@ -53,9 +52,9 @@ class PaperMethod:
         norm = iterates.advance()
         if self._delay:
             self._delay -= 1
-            self._restart = True
-        elif self._restarts is not None:
-            self._restart = self._restarts.due(norm)
+            self._restart = "delayed"
+        elif self._restarts is not None and self._restarts.due(norm):
+            self._restart = "restarted"
         return fit, beta, note
 
     def _adapt(self) -> str:

@@ -20,8 +20,9 @@ class Failure(Exception):
 
 
 def require_finite(*norms: float) -> None:
-    if not all(map(math.isfinite, norms)):
-        raise Failure(compat.DIVERGED_NAN)
+    for norm in norms:
+        if not math.isfinite(norm):
+            raise Failure(compat.DIVERGED_NAN)
 
 
 class Problem:
@@ -31,12 +32,13 @@ class Problem:
     """
 
     def __init__(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec, space: Space) -> None:
-        self.snes = snes
+        self.snes: Any = snes
         self.space = space
         self.b, self.x = b, x
         self.function: PETSc.Vec = snes.getFunction()[0]
         self.update = snes.getSolutionUpdate()
         self.run = compat.keep_numpy_error_state()
+        self.post_check = capi.post_check(snes)
         self.evaluations = 0
         self.linear_iterations = 0
         self._limit = snes.getMaxFunctionEvaluations()

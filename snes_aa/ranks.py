@@ -39,6 +39,13 @@ class Ranks:
                 self._raise_together()
         return values
 
+    def sum_on_node(self, value: int) -> int:
+        """Over the ranks that share this one's memory."""
+        node: Any = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
+        total: int = node.allreduce(value)
+        node.Free()
+        return total
+
     def check(self) -> None:
         """Raise on every rank if any of them holds an exception."""
         if self.parallel:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .history import History
-from .space import Array, subtract_multiple, dot
+from .space import Array, dot, subtract_multiple
 
 _IN_A_ROW = 2  # iterations that must call for a restart
 _RISE = 2.0**2  # over the least residual so far

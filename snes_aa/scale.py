@@ -57,7 +57,7 @@ class Scale:
         iterates.complete()
 
     def _orientation(self) -> float:
-        """The sign of σ that mostly raises x. F and −F then get the same probe, and the same run."""
+        """The sign of σ that mostly raises x. F and −F then get the same probe and run."""
 
         def lean(unit: Array, r: Array) -> Array:
             np.divide(r, self._history.norm, unit)

@@ -30,17 +30,22 @@ def _detach_all() -> None:
 
 
 def _entry_point(method: _Method) -> _Method:
-    """A C or Fortran caller would drop an exception's message, so print it for them."""
+    """Passes a callback's exception on as it was raised. C callers drop it, so they get a print."""
 
     @functools.wraps(method)
     def reporting(*arguments: Any) -> None:
         try:
             method(*arguments)
-        except Exception:
+        except Exception as error:
             if sys._getframe().f_back is None:
                 traceback.print_exc()
                 sys.stderr.flush()
-            raise
+            original = compat.original_exception(error)
+            if original is error:
+                raise
+        else:
+            return
+        raise original
 
     return cast(_Method, reporting)
 
@@ -54,7 +59,9 @@ class _Solver:
     def __init__(self, **keywords: Any) -> None:
         title = f"snes_aa.{type(self).__name__}"
         for name in keywords.keys() - options.OPTIONS.keys():
-            raise TypeError(f"{title} has no keyword {name}; there are {', '.join(options.OPTIONS)}")
+            raise TypeError(
+                f"{title} has no keyword {name}; there are {', '.join(options.OPTIONS)}"
+            )
         given = {name: options.spell(value) for name, value in keywords.items()}
         reader = Reader(given)
         self._settings = self._read(reader)

@@ -52,7 +52,8 @@ class Space:
 
     def as_vec(self, row: Array) -> PETSc.Vec:
         """A distributed Vec over this very memory."""
-        return PETSc.Vec().createWithArray(row, (self.size, self.global_size), comm=self.comm)
+        vec: Any = PETSc.Vec()
+        return vec.createWithArray(row, (self.size, self.global_size), comm=self.comm)
 
     def sweep(self, kernel: Callable[..., Any], *arrays: Array) -> Any:
         """Call kernel(scratch, *arrays) block by block, and add up what it returns."""
@@ -115,4 +116,7 @@ class Space:
 
 def subtract_multiple(a: Array, factor: float, b: Array, out: Array, scratch: Array) -> None:
     """out = a − factor·b, on one block."""
-    np.subtract(a, b if factor == 1 else np.multiply(b, factor, scratch), out)
+    if factor == -1:
+        np.add(a, b, out)
+    else:
+        np.subtract(a, b if factor == 1 else np.multiply(b, factor, scratch), out)

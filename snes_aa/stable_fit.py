@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 _WORTH_UPDATING = 4096  # entries per rank; below this a fresh factorization is the quicker
 
 
-def solve(history: History, slots: list[int], limit: float) -> tuple[list[int], Array, float, float]:
+def solve(
+    history: History, slots: list[int], limit: float
+) -> tuple[list[int], Array, float, float]:
     """Returns the slots that are kept, their γ, the gain and a condition estimate."""
     events.QR.begin()
     gram, whole = history.gram, len(slots) == len(history.slots)

@@ -73,7 +73,9 @@ class Stopping:
         if max(self._idle, self._tiny_steps) >= self._next_check:
             self._next_check *= 2
             if self._at_rounding_level():
-                return Reason.CONVERGED_SNORM_RELATIVE if began_at_root else Reason.DIVERGED_LOCAL_MIN
+                return (
+                    Reason.CONVERGED_SNORM_RELATIVE if began_at_root else Reason.DIVERGED_LOCAL_MIN
+                )
         return Reason.DIVERGED_LOCAL_MIN if self._in_a_row >= self._patience else Reason.ITERATING
 
     def _at_rounding_level(self) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from petsc4py import PETSc
 
-from . import capi, memory, stalls
+from . import capi, compat, memory, stalls
 from .bounds import Bounded, read_bounds
 from .fixed_point import Map
 from .history import History
@@ -26,7 +26,7 @@ class Workspace:
         """What a workspace depends on. All ranks agree on whether it has changed."""
         npc_side = snes.getNPCSide() if snes.hasNPC() else None
         layout = x.getType(), x.getOwnershipRanges().tobytes()
-        return settings, layout, npc_side, capi.has_bounds(snes)
+        return settings, layout, npc_side, capi.has_bounds(snes), capi.post_check(snes) is None
 
     def __init__(self, snes: PETSc.SNES, x: PETSc.Vec, settings: Settings) -> None:
         if settings.pc != "none" and snes.hasNPC():
@@ -36,11 +36,13 @@ class Workspace:
             )
         self.settings = settings
         self.space = space = Space(x)
-        right_npc = snes.hasNPC() and snes.getNPCSide() != PETSc.PC.Side.LEFT
+        right_npc = snes.hasNPC() and not compat.has_left_npc(snes)
         outputs = right_npc + (settings.pc != "none") + capi.has_bounds(snes)
         saved = 2 if outputs else 0
         method = settings.method
-        window = max(settings.window, int(settings.scale is None))  # a scale is read off a difference
+        window = max(
+            settings.window, int(settings.scale is None)
+        )  # a scale is read off a difference
         history = SingleHistory if settings.history_precision == "single" else History
         vectors = history.vectors(window) + outputs + saved + 1
         vectors += stalls.VECTORS if method is None else Storage.vectors(method)
@@ -54,12 +56,13 @@ class Workspace:
         self._saved = space.allocate(saved)
         self._outputs = [x.duplicate() for _ in range(outputs)]
         self._ksp: PETSc.KSP | None = None
+        self._previous = x.duplicate() if capi.post_check(snes) else None
 
     def iterates(self, problem: Problem, from_options: bool) -> Iterates:
         g = self._map(problem, from_options)
         if g.r_is_residual:
-            return Iterates(g, self.history)
-        return LazyIterates(g, self.history, self._saved)
+            return Iterates(g, self.history, self._previous)
+        return LazyIterates(g, self.history, self._previous, self._saved)
 
     def _map(self, problem: Problem, from_options: bool) -> Map:
         snes, outputs = problem.snes, self._outputs
@@ -72,8 +75,15 @@ class Workspace:
         if bounds is not None:
             return Bounded(problem, outputs[-1], bounds, linear)
         if snes.hasNPC():
-            return RightPreconditioned(problem, *outputs) if outputs else LeftPreconditioned(problem)
+            return (
+                RightPreconditioned(problem, *outputs) if outputs else LeftPreconditioned(problem)
+            )
         return linear or Map(problem)
+
+    def unlock(self, problem: Problem) -> None:
+        """Undo the locks that an exception from below has left on the Vecs that we write."""
+        for vec in (problem.x, problem.function, *self._outputs):
+            capi.unlock(vec)
 
     def end_solve(self) -> None:
         """The user may change the SNES's KSP before the next solve, so ours lasts for one."""
@@ -83,6 +93,6 @@ class Workspace:
 
     def destroy(self) -> None:
         # Left to Python, parallel objects would wait for PETSc's garbage collection.
-        for owner in (self.history, self.storage, *self._outputs):
+        for owner in (self.history, self.storage, self._previous, *self._outputs):
             if owner is not None:
                 owner.destroy()

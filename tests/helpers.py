@@ -137,7 +137,9 @@ def stiff(n=40):
     """A 1D Bratu problem, on which no method is done in a few steps."""
     a = np.eye(n) - (np.eye(n, k=1) + np.eye(n, k=-1)) / 2
     c = 1 / (n + 1) ** 2 * np.linspace(0.5, 1.5, n)
-    return System(lambda x: a @ x - c * np.exp(x), np.zeros(n), lambda x: a - np.diag(c * np.exp(x)))
+    return System(
+        lambda x: a @ x - c * np.exp(x), np.zeros(n), lambda x: a - np.diag(c * np.exp(x))
+    )
 
 
 class Solve:

@@ -38,7 +38,9 @@ def test_thinning_keeps_the_finite_termination_of_minres():
     assert result.evaluations <= 55
 
 
-@pytest.mark.parametrize("problem", [lambda: Bratu((24, 24)), lambda: ConvectionDiffusion((16, 16), 0.1)])
+@pytest.mark.parametrize(
+    "problem", [lambda: Bratu((24, 24)), lambda: ConvectionDiffusion((16, 16), 0.1)]
+)
 def test_the_count_does_not_depend_on_the_scale_of_f(problem):
     plain = solve(problem(), use("Auto")).evaluations
     for factor in (-1e9, -1, -1e-9, 1e-9, 3e-4, 7e4, 1e9):
@@ -71,6 +73,20 @@ def test_it_recovers_from_a_step_out_of_the_domain(function, start, root):
     result.assert_solved()
     assert "shortened" in notes(result)
     np.testing.assert_allclose(result.solution * np.linspace(1, 2, 5), root, rtol=1e-6)
+
+
+def test_f_and_minus_f_take_the_same_steps_even_at_a_kink():
+    def system(sign):
+        return System(lambda x: sign * (np.maximum(x.real, 5 * x.real) - [1, 2, -1]), np.zeros(3))
+
+    plus, minus = (solve(system(sign), snes_aa.Auto()) for sign in (1, -1))
+    np.testing.assert_array_equal(plus.norms, minus.norms)
+
+
+def test_a_secant_step_that_runs_away_is_taken_back():
+    result = solve(System(np.arctan, [10.0]), snes_aa.Auto())
+    result.assert_solved()
+    assert "restarted from the best iterate" in notes(result)
 
 
 def test_a_start_on_the_edge_of_the_domain():
@@ -120,7 +136,9 @@ def test_a_hermitian_problem_takes_as_long_as_the_real_one_that_it_is_similar_to
     a = 2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
     phases = np.exp(1j * np.arange(n) ** 2)
     real = solve(System(lambda x: a @ x - 1, np.zeros(n)), snes_aa.Auto(m=8))
-    result = solve(System(lambda x: phases * (a @ (x / phases) - 1), np.zeros(n)), snes_aa.Auto(m=8))
+    result = solve(
+        System(lambda x: phases * (a @ (x / phases) - 1), np.zeros(n)), snes_aa.Auto(m=8)
+    )
     result.assert_solved()
     assert result.evaluations == real.evaluations
     shifted = System(lambda x: a @ x + 0.05j * x + 0.01 * x * x - phases, np.zeros(n))

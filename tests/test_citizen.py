@@ -1,5 +1,7 @@
 """What a native SNES type does, ours do too."""
 
+import ctypes
+
 import numpy as np
 import pytest
 from petsc4py import PETSc
@@ -8,6 +10,7 @@ import snes_aa
 from bratu import Bratu
 from helpers import (
     CLASSES,
+    IS_COMPLEX,
     WORLD,
     Reason,
     Solve,
@@ -140,7 +143,9 @@ def test_a_solver_inside_the_residual_of_another():
 
     system.function = nested
     expected = solve(stiff(), snes_aa.AAoptDComposite(m=3), max_it=4).norms
-    np.testing.assert_array_equal(solve(system, snes_aa.AAoptDComposite(m=3), max_it=4).norms, expected)
+    np.testing.assert_array_equal(
+        solve(system, snes_aa.AAoptDComposite(m=3), max_it=4).norms, expected
+    )
 
 
 def test_a_context_serves_one_snes():
@@ -201,7 +206,8 @@ def test_a_monitor_can_stop_the_solve_and_read_the_records():
     solver = snes_aa.AAoptDComposite(m=2)
     run = Solve(stiff(), solver)
     run.snes.setMonitor(
-        lambda snes, k, norm: len(solver.records) == 4 and snes.setConvergedReason(Reason.DIVERGED_INNER)
+        lambda snes, k, norm: len(solver.records) == 4
+        and snes.setConvergedReason(Reason.DIVERGED_INNER)
     )
     assert (run.run().reason, run.iterations) == (Reason.DIVERGED_INNER, 4)
     figures = [(r.iteration, r.window, r.evaluations) for r in solver.records]
@@ -230,7 +236,10 @@ def test_update_hook_may_move_x(name):
 
 @pytest.mark.parametrize(
     "options",
-    [f"-snes_norm_schedule {kind}" for kind in ("none", "initialonly", "finalonly", "initialfinalonly")]
+    [
+        f"-snes_norm_schedule {kind}"
+        for kind in ("none", "initialonly", "finalonly", "initialfinalonly")
+    ]
     + ["-snes_convergence_test skip"],
 )
 @pytest.mark.parametrize("name", ["AAoptDComposite", "Auto"])
@@ -239,6 +248,33 @@ def test_without_a_test_all_iterations_are_run(name, options):
     assert (result.reason, result.iterations) == (Reason.CONVERGED_ITS, 120)
     assert result.fresh_residual().norm() < 1e-12
     result.assert_consistent()
+
+
+def with_post_check(solver):
+    """A post-check from C that halves each step, which petsc4py cannot set."""
+    run, library, pointer = (
+        Solve(stiff(), solver, max_it=6),
+        ctypes.CDLL(PETSc.__file__),
+        ctypes.c_void_p,
+    )
+
+    @ctypes.CFUNCTYPE(ctypes.c_int, *[pointer] * 7)
+    def halve(search, old, step, new, *_):
+        library.VecAXPY(pointer(new), ctypes.c_double(-0.5), pointer(step))
+        return 0
+
+    search = pointer()
+    library.SNESGetLineSearch(pointer(run.snes.handle), ctypes.byref(search))
+    library.SNESLineSearchSetPostCheck(search, halve, None)
+    return run.run().norms
+
+
+@pytest.mark.skipif(IS_COMPLEX, reason="ctypes cannot pass a complex scalar")
+def test_line_search_post_check_acts_as_in_anderson():
+    ours = with_post_check(use("AA"))
+    assert not np.allclose(ours, solve(stiff(), use("AA"), max_it=6).norms)
+    PETSc.Options().delValue("snes_python_type")
+    np.testing.assert_allclose(ours, with_post_check("-snes_type anderson"), rtol=1e-6)
 
 
 def test_error_if_not_converged():

@@ -67,7 +67,8 @@ def test_ex5_over_each_npc_finds_newtons_solution(name, npc, side):
         return [float(line) for line in re.findall(r"^-?\d\S*$", text, re.M)]
 
     levels = "-npc_snes_fas_levels 2" if npc == "fas" else ""
-    options = f"{use(name)} -npc_snes_type {npc} {levels} -snes_npc_side {side} -snes_error_if_not_converged"
+    options = f"{use(name)} -npc_snes_type {npc} {levels} -snes_npc_side {side}"
+    options += " -snes_error_if_not_converged"
     expected = solution("-snes_type newtonls")
     assert max(expected) > 0.7
     assert solution(options) == pytest.approx(expected, abs=1e-5)
@@ -94,7 +95,9 @@ def test_dolfinx(ranks):
 
 def test_reductions():
     library = ROOT / "build" / "count_reductions.so"
-    counts = json.loads(python("-m", "benchmarks.reductions", ranks=2, LD_PRELOAD=str(library)).stdout)
+    counts = json.loads(
+        python("-m", "benchmarks.reductions", ranks=2, LD_PRELOAD=str(library)).stdout
+    )
     for method in ("AA(20)", "AA(20,beta=0.5)", "AA(20+1)", "Auto"):
         assert counts[method] == {"reductions": 1, "evaluations": 1}
     for method in counts.keys() - {"anderson"}:
@@ -125,4 +128,6 @@ def test_installation_outside_the_checkout(route, tmp_path):
     assert (target / "snes_aa" / "py.typed").exists()
     where = python("-P", "-c", "import snes_aa; print(snes_aa.__file__)", PYTHONPATH=str(target))
     assert where.stdout.startswith(str(target))
-    assert "evaluations  287" in python(source / "demos" / "bratu.py", PYTHONPATH=str(target)).stdout
+    assert (
+        "evaluations  287" in python(source / "demos" / "bratu.py", PYTHONPATH=str(target)).stdout
+    )

@@ -40,7 +40,9 @@ PROBLEMS = {
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_order(name):
     make, order = PROBLEMS[name]
-    errors = [manufactured_error(make((3 * n - 1, 2 * n - 1)), 1 / (3 * n), 1 / (2 * n)) for n in (20, 40)]
+    errors = [
+        manufactured_error(make((3 * n - 1, 2 * n - 1)), 1 / (3 * n), 1 / (2 * n)) for n in (20, 40)
+    ]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.1)
 
 
@@ -51,7 +53,9 @@ def test_the_linear_problem_has_its_exact_solution():
 
 @pytest.mark.parametrize("name", [*PROBLEMS, "linear"])
 def test_jacobian_against_finite_differences(name):
-    run = Solve(Linear(12) if name == "linear" else PROBLEMS[name][0]((5, 4)), NEWTON, max_it=1).run()
+    run = Solve(
+        Linear(12) if name == "linear" else PROBLEMS[name][0]((5, 4)), NEWTON, max_it=1
+    ).run()
     run.x.setRandom()
     matrix = run.snes.getJacobian()[0]
     run.snes.computeJacobian(run.x, matrix)

@@ -76,10 +76,16 @@ def test_nan_on_one_rank_ends_all_at_the_last_finite_iterate(fault, place, optio
 @pytest.mark.parametrize("name", CLASSES)
 def test_start_at_the_root(name):
     result = solve(System(lambda x: x - 1, np.ones(5)), use(name))
-    assert (result.reason, result.iterations, result.evaluations) == (Reason.CONVERGED_FNORM_ABS, 0, 1)
+    assert (result.reason, result.iterations, result.evaluations) == (
+        Reason.CONVERGED_FNORM_ABS,
+        0,
+        1,
+    )
 
 
-@pytest.mark.parametrize("options", ["-snes_force_iteration", "-snes_atol 0", "-snes_norm_schedule none"])
+@pytest.mark.parametrize(
+    "options", ["-snes_force_iteration", "-snes_atol 0", "-snes_norm_schedule none"]
+)
 @pytest.mark.parametrize("name", CLASSES)
 def test_iterating_at_the_root_stays_there(name, options):
     result = solve(System(lambda x: x - 1, np.ones(5)), use(name), options, max_it=4)
@@ -159,7 +165,9 @@ def assert_reaches_every_rank(run, mishap, ranks):
     run.run().assert_solved()
 
 
-@pytest.mark.parametrize("ranks", [range(WORLD.size), [LAST], [WORLD.size // 2]], ids=["all", "last", "empty"])
+@pytest.mark.parametrize(
+    "ranks", [range(WORLD.size), [LAST], [WORLD.size // 2]], ids=["all", "last", "empty"]
+)
 @pytest.mark.parametrize("evaluation", [2, 8, 9, 10, 12])
 @pytest.mark.parametrize("name", ["AAoptDComposite", "Auto"])
 def test_exception_in_f_reaches_the_caller_and_leaves_the_snes_usable(name, evaluation, ranks):
@@ -194,6 +202,31 @@ def test_exception_in_another_callback(callback):
     assert error is mishap if WORLD.rank in ranks else "on rank 0" in str(error)
     run.assert_consistent()
     run.run().assert_solved(1e-3)
+
+
+def test_exception_just_before_the_evaluation_limit_is_not_lost():
+    mishap = Mishap("broken")
+
+    def fault(snes, f):
+        raise mishap
+
+    run = Solve(with_fault(3, fault), use("AAoptD"), "-snes_max_funcs 3")
+    assert "broken" in str(raised(run.run))
+    assert run.run().reason == Reason.DIVERGED_FUNCTION_COUNT
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_exception_inside_the_npc(side):
+    mishap = Mishap("broken")
+
+    def fault(snes, f):
+        raise mishap
+
+    options = f"-npc_snes_type nrichardson -npc_snes_linesearch_type basic -snes_npc_side {side}"
+    system = with_fault(2 if side == "right" else 1, fault, range(WORLD.size))
+    run = Solve(system, use("AA"), options)
+    assert raised(run.run) is mishap
+    assert run.run().reason > 0
 
 
 def test_callbacks_keep_the_callers_numpy_error_state():

@@ -46,7 +46,9 @@ def draw(random, *shape):
 
 
 @settings(max_examples=25)
-@given(seed=st.integers(0, 999), fall=st.sampled_from([1, 0.1, 1e-3]), step=st.sampled_from([1, 1e-7]))
+@given(
+    seed=st.integers(0, 999), fall=st.sampled_from([1, 0.1, 1e-3]), step=st.sampled_from([1, 1e-7])
+)
 def test_running_products_survive_fast_convergence_and_tiny_steps(seed, fall, step):
     random, filled = np.random.default_rng(seed), Filled(30, 6)
     base = draw(random, 30)
@@ -93,7 +95,14 @@ def test_adding_differences_keeps_the_gram_matrix_true(factor):
 
 
 # The iterates that each method keeps, from docs/methods.md.
-KEPT = {"AA(4)": 5, "AA(4)+AAoptD(1)": 5, "AA(4,AA(0))": 6, "AAoptD(4,AAoptD(1))": 7, "Auto": 5}
+KEPT = {
+    "AA(4)": 5,
+    "AAoptD(4,AA(2))": 8,
+    "AA(4)+AAoptD(1)": 5,
+    "AA(4,AA(0))": 6,
+    "AAoptD(4,AAoptD(1))": 7,
+    "Auto": 5,
+}
 
 
 @pytest.mark.parametrize("method", KEPT)

@@ -7,7 +7,18 @@ from petsc4py import PETSc
 import dense
 import snes_aa
 from bratu import Bratu
-from helpers import CLASSES, IS_COMPLEX, Reason, Solve, System, raised, set_options, solve, stiff, use
+from helpers import (
+    CLASSES,
+    IS_COMPLEX,
+    Reason,
+    Solve,
+    System,
+    raised,
+    set_options,
+    solve,
+    stiff,
+    use,
+)
 from snes_aa.compat import CAN_READ_BOUNDS
 from snes_aa.notation import parse
 
@@ -92,7 +103,10 @@ def test_failed_linear_solve(name):
     result = solve(Bratu((12, 12)), use(name), options)
     assert result.reason == Reason.DIVERGED_LINEAR_SOLVE
     result.assert_consistent()
-    assert solve(Bratu((12, 12)), use(name), "-snes_max_linear_solve_fail 99", max_it=4).iterations == 4
+    assert (
+        solve(Bratu((12, 12)), use(name), "-snes_max_linear_solve_fail 99", max_it=4).iterations
+        == 4
+    )
 
 
 def test_finite_difference_jacobians_count_against_the_limit():
@@ -149,7 +163,9 @@ def nested(prefix, name, its):
     )
 
 
-@pytest.mark.parametrize("outer", ["-snes_type nrichardson", "-snes_type ngmres", "-snes_type anderson"])
+@pytest.mark.parametrize(
+    "outer", ["-snes_type nrichardson", "-snes_type ngmres", "-snes_type anderson"]
+)
 @pytest.mark.parametrize("name", ["AAoptDComposite", "Auto"])
 def test_ours_as_an_npc(name, outer):
     alone = solve(Bratu((12, 12)), outer, "-snes_stol 0")
@@ -171,7 +187,9 @@ def obstacle(n=30):
     """A string between two obstacles, which it touches."""
     a = np.eye(n) - (np.eye(n, k=1) + np.eye(n, k=-1)) / 2
     load = 0.02 * np.sin(np.linspace(0, 2 * np.pi, n))
-    system = System(lambda x: a @ x + 0.01 * x**3 - load, np.ones(n), lambda x: a + np.diag(0.03 * x**2))
+    system = System(
+        lambda x: a @ x + 0.01 * x**3 - load, np.ones(n), lambda x: a + np.diag(0.03 * x**2)
+    )
     return system, np.full(n, -0.3), np.where(np.arange(n) % 7, 0.2, PETSc.INFINITY)
 
 
@@ -183,7 +201,9 @@ def bounded(solver, options=""):
 
 
 @pytest.mark.skipif(not CAN_READ_BOUNDS or IS_COMPLEX, reason="needs getVariableBounds")
-@pytest.mark.parametrize("options", ["", "-snes_aa_scale 0.5", "-snes_aa_scale auto", "-snes_aa_pc updated"])
+@pytest.mark.parametrize(
+    "options", ["", "-snes_aa_scale 0.5", "-snes_aa_scale auto", "-snes_aa_pc updated"]
+)
 @pytest.mark.parametrize("name", CLASSES)
 def test_bounds_give_the_solution_of_the_complementarity_problem(name, options):
     expected = bounded("-snes_type vinewtonrsls", "-snes_rtol 1e-12").run().solution

@@ -84,7 +84,9 @@ def test_periodic_restart_is_that_of_anderson(period):
     options = "-snes_type anderson -snes_anderson_m 6 -snes_anderson_restart_type periodic"
     theirs = solve(Bratu((16, 16)), f"{options} -snes_anderson_restart {period}", max_it=40)
     solver = snes_aa.AA(m=6, restart_type="periodic", restart=period)
-    np.testing.assert_allclose(solve(Bratu((16, 16)), solver, max_it=40).norms, theirs.norms, rtol=1e-6)
+    np.testing.assert_allclose(
+        solve(Bratu((16, 16)), solver, max_it=40).norms, theirs.norms, rtol=1e-6
+    )
 
 
 def difference_restart_case():
@@ -120,7 +122,9 @@ def test_toth_kelley_example_needs_the_stable_path():
     result = solve(System(residual, [1.0, 1.0]), snes_aa.AA(m=2), rtol=1e-10)
     published = [6.50111e-1, 4.48661e-1, 2.61480e-2, 7.25389e-2, 1.53107e-4, 1.18513e-5, 1.82466e-8]
     np.testing.assert_allclose(result.norms[:6], published[:6], rtol=1e-4)
-    assert result.norms[6] == pytest.approx(published[6], rel=1e-2)  # one ulp of u₀ moves it by 0.4%
+    assert result.norms[6] == pytest.approx(
+        published[6], rel=1e-2
+    )  # one ulp of u₀ moves it by 0.4%
     assert max(record.condition for record in result.records) > 1e8
 
 

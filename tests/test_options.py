@@ -32,6 +32,7 @@ BAD = [
     ("restart", "-3", "0 or more", "-snes_aa_restart_type periodic"),
     ("delay", "-1", "0 or more", ""),
     ("reuse", "maybe", "true or false", ""),
+    ("history_precision", "half", "double, single", ""),
     ("monitor", "log.txt", "true or false", ""),
 ]
 

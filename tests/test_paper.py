@@ -21,7 +21,11 @@ REFUTED = {
 
 @pytest.mark.parametrize(
     "topic, claim",
-    [pytest.param(topic, c, id=f"{topic}: {c[0]}") for topic, cs in claims.CLAIMS.items() for c in cs],
+    [
+        pytest.param(topic, c, id=f"{topic}: {c[0]}")
+        for topic, cs in claims.CLAIMS.items()
+        for c in cs
+    ],
 )
 def test_claim(topic, claim):
     statement, judge, *arguments = claim
@@ -46,7 +50,9 @@ def test_theorem(method, kappa, bend):
         k = record.iteration - 1
         bound = record.gain * (1 - record.beta + kappa * record.beta) * result.norms[k]
         if "AA(1)" in method:
-            f0, f1 = map(system.function, system.points[record.evaluations - 3 : record.evaluations - 1])
+            f0, f1 = map(
+                system.function, system.points[record.evaluations - 3 : record.evaluations - 1]
+            )
             cosine = abs(np.vdot(f1 - f0, f1)) / np.linalg.norm(f1 - f0) / np.linalg.norm(f1)
             bound *= np.sqrt(1 - cosine**2) * kappa
         higher_order = bend * sum(result.norms[max(k - 3, 0) : k + 1] ** 2)

@@ -9,7 +9,7 @@ from helpers import python
 
 COLLECTIVE = ["faults", "methods", "options"] + [
     pytest.param(module, marks=pytest.mark.thorough)
-    for module in ("promises", "maps", "citizen", "auto", "history")
+    for module in ("promises", "maps", "citizen", "auto", "history", "single_precision")
 ]
 
 
@@ -26,7 +26,8 @@ from helpers import PETSc, contraction, solve, stiff
 import snes_aa
 
 runs = {}
-for name, problem in dict(grid=lambda: Bratu((13, 10)), uneven=stiff, tiny=lambda: contraction(2)).items():
+problems = dict(grid=lambda: Bratu((13, 10)), uneven=stiff, tiny=lambda: contraction(2))
+for name, problem in problems.items():
     for method in ("AA(5)", "AAoptD(5,AA(1))", "0.7*AAoptD(4)+0.3*AA(1)", "Auto"):
         solver = snes_aa.Auto(m=6) if method == "Auto" else snes_aa.AA(method=method)
         runs[f"{name} {method}"] = solve(problem(), solver, max_it=20).norms.tolist()

@@ -36,7 +36,9 @@ def test_monitors_view_and_log(ranks):
     result = demo("bratu", f"{SMALL} {options}", ranks=ranks)
     iterations = int(summary(result, "iterations"))
     assert result.stdout.count("SNES Function norm") == iterations + 1
-    lines = re.findall(r"SNES AA window +(\d+), beta .* gain .* condition .* evaluations (\d+)", result.stdout)
+    lines = re.findall(
+        r"SNES AA window +(\d+), beta .* gain .* condition .* evaluations (\d+)", result.stdout
+    )
     assert len(lines) == iterations
     assert lines[-1] == ("4", summary(result, "evaluations"))
     assert "method: AAoptD(4,AA(0))" in result.stdout
@@ -65,7 +67,8 @@ def test_plot(name, ranks, tmp_path):
 
 
 def test_without_matplotlib_a_demo_solves_and_says_how_to_get_its_plot(tmp_path):
-    hidden = "import runpy, sys; sys.modules['matplotlib'] = None; runpy.run_module('linear', run_name='__main__')"
+    hidden = "import runpy, sys; sys.modules['matplotlib'] = None; "
+    hidden += "runpy.run_module('linear', run_name='__main__')"
     result = python("-c", hidden, "-plot", tmp_path / "u.png")
     assert "converged" in result.stdout and 'pip install ".[plot]"' in result.stdout
     assert not list(tmp_path.iterdir())
@@ -127,7 +130,7 @@ from helpers import *
 x = PETSc.Vec().createMPI(3000)
 f, slope = x.duplicate(), x.duplicate()
 slope.setRandom()
-set_options("-snes_type python -snes_max_it 2 -snes_python_type snes_aa.AAoptDComposite -snes_aa_m 3")
+set_options(use("AAoptDComposite") + " -snes_max_it 2 -snes_aa_m 3")
 
 def create():
     snes = PETSc.SNES().create()

@@ -11,7 +11,13 @@ from helpers import CLASSES, Reason, Solve, System, contraction, solve, stiff, u
 from snes_aa.notation import unparse
 from strategies import methods
 
-MAPS = ["", "-snes_aa_scale 0.5", "-snes_aa_scale auto", "-snes_aa_pc frozen", "-npc_snes_type newtonls"]
+MAPS = [
+    "",
+    "-snes_aa_scale 0.5",
+    "-snes_aa_scale auto",
+    "-snes_aa_pc frozen",
+    "-npc_snes_type newtonls",
+]
 
 
 @pytest.mark.parametrize("options", MAPS)
@@ -63,7 +69,9 @@ def test_iteration_limit(name):
         assert (result.reason, result.iterations) == (Reason.DIVERGED_MAX_IT, limit)
 
 
-@pytest.mark.parametrize("options", ["", "-snes_aa_scale auto", "-snes_aa_pc frozen -pc_type none -ksp_type preonly"])
+@pytest.mark.parametrize(
+    "options", ["", "-snes_aa_scale auto", "-snes_aa_pc frozen -pc_type none -ksp_type preonly"]
+)
 @pytest.mark.parametrize("name", CLASSES)
 def test_the_evaluation_count_is_true_and_never_passes_the_limit(name, options):
     for limit in range(1, 15):
@@ -111,7 +119,9 @@ def test_a_start_within_rounding_of_the_root_converges(name):
     seed=st.integers(0, 999),
     rtol=st.sampled_from([1e-4, 1e-8, 1e-12, 1e-15, 1e-18]),
 )
-def test_a_positive_reason_means_that_the_residual_meets_the_tolerance(method, n, kappa, seed, rtol):
+def test_a_positive_reason_means_that_the_residual_meets_the_tolerance(
+    method, n, kappa, seed, rtol
+):
     system = contraction(n, kappa, seed, bend=0.7)
     solver = snes_aa.Auto() if method is None else snes_aa.AA(method=unparse(method))
     result = solve(system, solver, rtol=rtol, max_it=300)

@@ -13,7 +13,9 @@ from linear import Linear
 
 CASES = json.loads((ROOT / "tests" / "reference.json").read_text())
 ROWS = [
-    pytest.param(case, method, id=f"{case['problem']}-{case.get('eps', '')}{case.get('scheme', '')}-{method}")
+    pytest.param(
+        case, method, id=f"{case['problem']}-{case.get('eps', '')}{case.get('scheme', '')}-{method}"
+    )
     for case in CASES
     for method in case["methods"]
 ]
@@ -46,7 +48,12 @@ def test_row(case, method):
 
 @pytest.mark.parametrize(
     "name, iterations, evaluations",
-    [("AA", 1695, 1696), ("AAoptD", 162, 485), ("AAComposite", 147, 440), ("AAoptDComposite", 58, 287)],
+    [
+        ("AA", 1695, 1696),
+        ("AAoptD", 162, 485),
+        ("AAComposite", 147, 440),
+        ("AAoptDComposite", 58, 287),
+    ],
 )
 def test_each_class_runs_its_method_by_default(name, iterations, evaluations):
     result = solve(Bratu(), use(name))

@@ -79,7 +79,9 @@ def gray_scott() -> System:
     def rate(fields: Array) -> Array:
         u, v = fields
         du, dv = (laplacian(np.pad(field, 1, "wrap"), 1 / 48) for field in fields)
-        return np.stack((8e-5 * du - u * v * v + 0.024 * (1 - u), 4e-5 * dv + u * v * v - 0.084 * v))
+        return np.stack(
+            (8e-5 * du - u * v * v + 0.024 * (1 - u), 4e-5 * dv + u * v * v - 0.084 * v)
+        )
 
     return backward_euler(rate, np.stack((1 - 0.5 * spot, 0.25 * spot)), 5.0)
 

@@ -11,7 +11,7 @@ from .experiments import COMPOSITES, EXPERIMENTS, SINGLE, measured_vectors, run,
 
 Table = tuple[Sequence[str], list[Sequence[Any]]]
 
-# Seconds in MATLAB, from the paper's tables 2 and 3. It lists AAoptD(20) twice, as 112.86 and 113.39.
+# Seconds in MATLAB, from the paper's tables 2 and 3. It has AAoptD(20) at 113.39, too.
 PAPER_SECONDS = {
     "bratu": {
         "AAoptD(20,AA(1))": 65.46,
