@@ -12,6 +12,7 @@ from typing import Any, Callable
 
 from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
+from program import PETSc
 
 from .sizes import Size, Table, built
 from .solvers import Run, ours, run
@@ -82,6 +83,11 @@ def convection(size: Size) -> Table:
 def c_residual(size: Size) -> Table:
     """PETSc's ex5. Its residual has a diagonal of 4, so the Anderson solvers get a scale of ¼."""
     program, side = built("ex5"), size.grid + 1
+    version = "Version {}.{}.".format(*PETSc.Sys.getVersion())
+    if version not in subprocess.check_output(
+        [program, "-version"], env=dict(os.environ), text=True
+    ):
+        raise FileNotFoundError("build/ex5 was built for another PETSc than this Python's")
     solvers = {
         REFERENCE: ours(REFERENCE, "-snes_aa_scale 0.25"),
         "Auto": ours("Auto"),

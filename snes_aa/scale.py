@@ -59,11 +59,13 @@ class Scale:
     def _orientation(self) -> float:
         """The sign of σ that mostly raises x. F and −F then get the same probe and run."""
 
-        def lean(unit: Array, r: Array) -> Array:
-            np.divide(r, self._history.norm, unit)
-            return np.array([dot(abs(unit), unit.real)])
+        def squares(scratch: Array, r: Array) -> Array:
+            unit = np.divide(r, self._history.norm, scratch).real
+            total = dot(unit, unit)
+            return np.array([total, dot(np.maximum(unit, 0, out=unit), unit)])
 
-        return -1.0 if self._history.space.reduce(lean, self._history.r)[0] > _PROBE**2 else 1.0
+        total, positive = self._history.space.reduce(squares, self._history.r)
+        return -1.0 if 2 * positive - total > _PROBE**2 else 1.0
 
     def observe(self) -> None:
         """Learn from the step that the history has just taken in."""
@@ -72,29 +74,37 @@ class Scale:
             return
         step, change = history.secant()
         if not (change > _UNCHANGED * history.norm and step > 0):
-            # A plateau. Stride out, both ways in turn for as long as the sign is unknown.
-            history.clear()
-            if self._unsigned and self._earlier:
-                self._unsigned = None
-                self._set(_STRIDE * self._earlier)
-            elif self._unsigned:
-                self._set(-_STRIDE * self._unsigned[1])
-                self._unsigned = history.norm, self.value
-            else:
-                self._set(_SHORT_STRIDE * self.value)
-            return
-        if self._unsigned:
-            # The step was −σr, and 2 Re rᴴΔr = ‖r + Δr‖² − ‖r‖² − ‖Δr‖².
-            (before, sigma), self._unsigned = self._unsigned, None
-            slope = math.hypot(before, change) - history.norm
-            self._ratios = [(step / change, history.count)]
-            sign = math.copysign(1, slope) * math.copysign(1, sigma)
-            if self._earlier and step / change > _FLAT * abs(self._earlier):
-                sign = self._earlier  # the sign of so slight a slope means nothing
-            self._set(math.copysign(step / change, sign))
-            return
-        ratios = [seen for seen in self._ratios if seen[0] < step / change]
-        self._ratios = [*ratios, (step / change, history.count)]
+            self._stride()
+        elif self._unsigned:
+            self._take_sign(step / change, change, *self._unsigned)
+        else:
+            self._take_ratio(step / change)
+
+    def _stride(self) -> None:
+        """Cross a plateau in growing steps, both ways in turn while the sign is unknown."""
+        self._history.clear()
+        if not self._unsigned:
+            self._set(_SHORT_STRIDE * self.value)
+        elif self._earlier:
+            self._unsigned = None
+            self._set(_STRIDE * self._earlier)
+        else:
+            self._set(-_STRIDE * self._unsigned[1])
+            self._unsigned = self._history.norm, self.value
+
+    def _take_sign(self, ratio: float, change: float, before: float, sigma: float) -> None:
+        # The step was −σr, and 2 Re rᴴΔr = ‖r + Δr‖² − ‖r‖² − ‖Δr‖².
+        slope = math.hypot(before, change) - self._history.norm
+        sign = math.copysign(1, slope) * math.copysign(1, sigma)
+        if self._earlier and ratio > _FLAT * abs(self._earlier):
+            sign = self._earlier  # the sign of so slight a slope means nothing
+        self._unsigned = None
+        self._ratios = [(ratio, self._history.count)]
+        self._set(math.copysign(ratio, sign))
+
+    def _take_ratio(self, ratio: float) -> None:
+        smaller = [seen for seen in self._ratios if seen[0] < ratio]
+        self._ratios = [*smaller, (ratio, self._history.count)]
         least = self._ratios[0][0]
         if not 1 / _HYSTERESIS < least / abs(self.value) < _HYSTERESIS:
             self._set(math.copysign(least, self.value))
