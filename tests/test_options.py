@@ -134,5 +134,6 @@ def test_negative_scale_serves_a_residual_of_the_other_sign():
 
 def test_the_manual_lists_every_option_with_its_default():
     text = (ROOT / "docs" / "options.md").read_text(encoding="utf-8")
+    text = text[: text.index("## Notation")]
     listed = dict(re.findall(r"^\| `-snes_aa_(\w+)` \| ?`?([^|`]*?)`? ?\|", text, re.M))
     assert listed == {name: option.default or "" for name, option in OPTIONS.items()}
