@@ -44,18 +44,21 @@ def number_option(name: str, default: float) -> float:
 
 def main(problem_from_options: Callable[[], Any]) -> None:
     """Solve a problem, by AAoptDComposite unless the options say otherwise, and exit."""
+    snes = PETSc.SNES().create()
     try:
-        converged = _solve(problem_from_options())
-    except (ValueError, MemoryError, PETSc.Error) as error:
+        converged = _solve(snes, problem_from_options())
+    except (ValueError, MemoryError, ImportError, PETSc.Error) as error:
         while isinstance(error, PETSc.Error) and error.__cause__:
             error = error.__cause__
         if PETSc.COMM_WORLD.rank == 0:
             print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        snes.destroy()
     sys.exit(0 if converged else 1)
 
 
-def _solve(problem: Any) -> bool:
+def _solve(snes: PETSc.SNES, problem: Any) -> bool:
     picture = _plot_file()
     database = PETSc.Options()
     if not database.hasName("snes_type"):
@@ -63,7 +66,6 @@ def _solve(problem: Any) -> bool:
     if database.getString("snes_type") == "python" and not database.hasName("snes_python_type"):
         database["snes_python_type"] = "snes_aa.AAoptDComposite"
 
-    snes = PETSc.SNES().create()
     x = problem.attach(snes)
     snes.setFromOptions()
     norms: list[float] = []

@@ -11,16 +11,19 @@ from .iterates import Iterates
 from .rounding import at_rounding_level
 from .space import EPS
 
-_SHORT = math.sqrt(EPS)  # a step, relative to x
-_TINY = 1e3 * EPS
+# Lengths relative to x:
+_TINY, _SHORT, _SMALL = 1e3 * EPS, math.sqrt(EPS), 1e-4  # of a step
+_NEARBY = 1e-2  # of the whole way so far
+
+_DEEP = 1e-5  # a fall of the residual after which noise in F may be all that is left
 _FIRST_CHECK = 4  # idle iterations before the rounding level is measured
-_NEARBY = 1e-2  # distance travelled, relative to x
 
 
 class Stopping:
     """The SNES's own test, then its limit, then stagnation."""
 
     def __init__(self, iterates: Iterates) -> None:
+        assert iterates.norms is not None
         self._iterates = iterates
         self._snes = snes = iterates.problem.snes
         self._run = iterates.problem.run
@@ -31,9 +34,10 @@ class Stopping:
         self._may_succeed = rtol > 0 and self._test == "default"
         # A stalled window renews itself within its own length, so wait longer than that.
         self._patience = 50 + 2 * iterates.history.window
-        self._least = math.inf
-        self._largest_x = self._travelled = 0.0
-        self._idle = self._in_a_row = 0  # short steps since the least residual
+        self._first = iterates.norms
+        self._least, self._least_at = math.inf, 0
+        self._travelled = 0.0
+        self._idle = self._stuck = 0  # since the least residual; they call for a check, and an end
         self._tiny_steps = 0
         self._next_check = _FIRST_CHECK
 
@@ -51,32 +55,39 @@ class Stopping:
             self._max_it = self._snes.getTolerances()[3]
             if iteration >= self._max_it:
                 return Reason.DIVERGED_MAX_IT
-        return Reason.ITERATING if self._test == "skip" else self._stagnation(norms)
+        return Reason.ITERATING if self._test == "skip" else self._stagnation(iteration, norms)
 
-    def _stagnation(self, norms: Norms) -> int:
+    def _stagnation(self, iteration: int, norms: Norms) -> int:
         residual, x, step = norms
-        self._travelled += step
-        if x > self._largest_x:
-            self._largest_x = x
         if residual < self._least:
-            self._least, self._idle, self._in_a_row = residual, 0, 0
-        elif step <= _SHORT * self._largest_x:
-            self._idle += 1
-            self._in_a_row += 1
-        else:
-            self._in_a_row = 0
+            self._least, self._least_at, self._idle, self._stuck = residual, iteration, 0, 0
+        elif self._is_stuck(norms):
+            return Reason.DIVERGED_LOCAL_MIN
+
         # A solve that starts next to its root, as a time step near a steady state does, can
         # meet no rtol. There the rounding level is success; elsewhere the user asked too much.
+        self._travelled += step
         began_at_root = self._travelled <= _NEARBY * x and self._may_succeed
         if began_at_root and 0 < step <= _TINY * x:
             self._tiny_steps += 1
-        if max(self._idle, self._tiny_steps) >= self._next_check:
-            self._next_check *= 2
-            if self._at_rounding_level():
-                return (
-                    Reason.CONVERGED_SNORM_RELATIVE if began_at_root else Reason.DIVERGED_LOCAL_MIN
-                )
-        return Reason.DIVERGED_LOCAL_MIN if self._in_a_row >= self._patience else Reason.ITERATING
+        if self._idle < self._next_check and self._tiny_steps < self._next_check:
+            return Reason.ITERATING
+        self._next_check *= 2
+        if not self._at_rounding_level():
+            return Reason.ITERATING
+        return Reason.CONVERGED_SNORM_RELATIVE if began_at_root else Reason.DIVERGED_LOCAL_MIN
+
+    def _is_stuck(self, norms: Norms) -> bool:
+        """Count an iterate that is no better than an earlier one."""
+        size = max(norms.x, self._first.x)
+        short = norms.step <= _SHORT * size
+        self._idle += short
+        if self._least < _DEEP * self._first.residual:
+            # Cancellation inside F can put its noise far above what rounding x explains.
+            self._stuck += norms.step <= _SMALL * size
+        else:
+            self._stuck = self._stuck + 1 if short else 0
+        return self._stuck >= max(self._patience, self._least_at // 4)
 
     def _at_rounding_level(self) -> bool:
         g = self._iterates.g

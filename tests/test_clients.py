@@ -62,7 +62,7 @@ def test_ex5_runs_to_its_end(pc, ranks):
 @pytest.mark.parametrize("name", ["AAoptDComposite", "Auto"])
 def test_ex5_over_each_npc_finds_newtons_solution(name, npc, side):
     def solution(options):
-        options = f"-da_refine 2 -snes_view_solution {options}"
+        options = f"-da_refine 2 -mms 0 -snes_view_solution {options}"
         text = program("ex5", options, ranks=1 + (npc == "nasm")).stdout
         return [float(line) for line in re.findall(r"^-?\d\S*$", text, re.M)]
 

@@ -84,6 +84,7 @@ def test_without_matplotlib_a_demo_solves_and_says_how_to_get_its_plot(tmp_path)
         ("bratu", "-plot no/such/folder.png", "cannot write", 2),
         ("bratu", "-plot picture.docx", ".png", 1),
         ("bratu", "-snes_aa_m -1", "-snes_aa_m: '-1' is not allowed", 2),
+        ("linear", "-snes_python_type snes_aa.Anderson", "snes_aa.Anderson", 1),
         ("linear", "-n 0", "1 or more", 1),
     ],
 )

@@ -103,6 +103,17 @@ def test_a_tolerance_below_rounding_ends_promptly_and_is_not_claimed(name, probl
     result.assert_consistent()
 
 
+@pytest.mark.parametrize(
+    "blur", [lambda x: (x + 1e6) - 1e6, lambda x: x.real.astype(np.float32)], ids=["sum", "single"]
+)
+@pytest.mark.parametrize("name", CLASSES)
+def test_rounding_inside_f_ends_the_solve_too(name, blur):
+    exact = contraction(20)
+    result = solve(System(lambda x: exact.function(blur(x)), exact.start), use(name), rtol=1e-14)
+    assert result.reason == Reason.DIVERGED_LOCAL_MIN
+    assert result.iterations < 600 and result.norms.min() < 1e-6
+
+
 @pytest.mark.parametrize("name", CLASSES)
 def test_a_start_within_rounding_of_the_root_converges(name):
     run = solve(stiff(), use(name), rtol=1e-12)
