@@ -21,8 +21,8 @@ def test_on_three_ranks(module):
 
 HISTORIES = """
 import json
+from helpers import PETSc, contraction, solve, stiff  # first, or PETSc takes -c for an option
 from bratu import Bratu
-from helpers import PETSc, contraction, solve, stiff
 import snes_aa
 
 runs = {}
