@@ -8,7 +8,7 @@ from petsc4py import PETSc
 from . import capi, compat
 from .fixed_point import Map
 from .linear_pc import LinearlyPreconditioned
-from .problem import Problem, require_finite
+from .problem import Problem
 from .space import SMALLEST_SQUARE, Array
 
 
@@ -71,10 +71,6 @@ class Bounded(Map):
 
     def tested(self) -> PETSc.Vec:
         return self._clip(self.problem.function, 1.0)
-
-    def r(self) -> PETSc.Vec:
-        require_finite(*self.problem.space.norms(self.residual().array_r))
-        return self.r_after_residual()
 
     def r_after_residual(self) -> PETSc.Vec:
         function = self.problem.function

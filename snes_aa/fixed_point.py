@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from petsc4py import PETSc
 
-from .problem import Problem
+from .problem import Problem, require_finite
 
 
 class Map:
@@ -33,7 +33,12 @@ class Map:
 
     def r(self) -> PETSc.Vec:
         """r at the solution Vec."""
-        return self.residual()
+        residual = self.residual()
+        if self.r_is_residual:
+            return residual
+        # A NaN is F's doing, and must not come back as a failure of what is applied to F.
+        require_finite(*self.problem.space.norms(residual.array_r))
+        return self.r_after_residual()
 
     def set_scale(self, scale: float) -> bool:
         """Hear of s. Returns whether r has changed with it."""

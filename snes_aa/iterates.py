@@ -30,10 +30,11 @@ class Iterates:
         """Try the point in the solution Vec as the next iterate."""
         if self._previous is not None:
             self._post_check(self._previous)
-        residual = self.g.residual()
-        return self.history.measure(
-            self.problem.x.array_r, residual.array_r, self.problem.update.array
-        )
+        residual = self.g.residual().array_r
+        return self._measure(self.problem.x.array_r, residual, self.problem.update.array)
+
+    def _measure(self, x: Array, residual: Array, step: Array) -> Norms:
+        return self.history.measure(x, residual, step)
 
     def _post_check(self, previous: PETSc.Vec) -> None:
         """Let the user correct the new point, as `anderson` does."""
@@ -84,11 +85,7 @@ class LazyIterates(Iterates):
     def saved(self) -> tuple[Array, Array]:
         return self._x, self._function
 
-    def evaluate(self) -> Norms:
-        if self._previous is not None:
-            self._post_check(self._previous)
-        residual = self.g.residual().array_r
-        x, step = self.problem.x.array_r, self.problem.update.array
+    def _measure(self, x: Array, residual: Array, step: Array) -> Norms:
         if self.norms is None:
             step[:] = 0
             return Norms(*self.problem.space.norms(residual, x))

@@ -8,7 +8,7 @@ from petsc4py import PETSc
 
 from . import capi, compat
 from .fixed_point import Map
-from .problem import Failure, Problem, require_finite
+from .problem import Failure, Problem
 
 
 def borrow_ksp(snes: PETSc.SNES, from_options: bool) -> PETSc.KSP:
@@ -55,11 +55,6 @@ class LinearlyPreconditioned(Map):
         self._assembled = False
         self._assembly_cost = 0
         self._failures = 0
-
-    def r(self) -> PETSc.Vec:
-        # A NaN is F's doing, and must not come back as a failure of the linear solver.
-        require_finite(*self.problem.space.norms(self.residual().array_r))
-        return self.r_after_residual()
 
     def r_after_residual(self) -> PETSc.Vec:
         return self.solve(self.problem.function)

@@ -40,9 +40,8 @@ class Workspace:
         outputs = right_npc + (settings.pc != "none") + capi.has_bounds(snes)
         saved = 2 if outputs else 0
         method = settings.method
-        window = max(
-            settings.window, int(settings.scale is None)
-        )  # a scale is read off a difference
+        # An automatic scale is read off a difference, so it needs room for one.
+        window = max(settings.window, int(settings.scale is None))
         history = SingleHistory if settings.history_precision == "single" else History
         vectors = history.vectors(window) + outputs + saved + 1
         vectors += stalls.VECTORS if method is None else Storage.vectors(method)
