@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-from setuptools import setup
+from setuptools import find_packages, setup
 
 here = Path(__file__).parent
 source = (here / "snes_aa" / "__init__.py").read_text(encoding="utf-8")
@@ -12,7 +12,7 @@ setup(
     description="Composite Anderson acceleration with optimized damping, as PETSc SNES types",
     long_description=(here / "README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",
-    packages=["snes_aa"],
+    packages=find_packages(include=["snes_aa*"]),
     package_data={"snes_aa": ["py.typed"]},
     python_requires=">=3.9",
     install_requires=["petsc4py", "mpi4py", "numpy>=1.22"],

@@ -12,7 +12,8 @@ from typing import Any
 from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
 from linear import Linear
-from snes_aa import auto, scale, stalls, thinning
+from snes_aa._auto import constants, stalls, strategy, thinning
+from snes_aa._safeguards import scale
 
 from .sizes import Size, Table
 from .solvers import ours, run
@@ -104,9 +105,8 @@ def _times(problem: Any, factor: float) -> Any:
     return problem
 
 
-def _merge(self: thinning.Thinning, slots: list[int]) -> None:
-    self._history.add(slots[0], slots[1], 1)
-    self._history.drop([slots[1]])
+def _merge(self: thinning.Thinning, window: Any, slots: list[int], births: list[int]) -> None:
+    window.fold(slots[1], {slots[0]: 1}, births)
 
 
 # Each takes one part out of Auto: the options, or what to replace in its code.
@@ -117,8 +117,8 @@ ABLATIONS: dict[str, Any] = {
     "the automatic scale (s = 1)": "-snes_aa_scale 1",
     "updates of the scale": (scale, "_HYSTERESIS", math.inf),
     "the limit on a rising residual": (stalls.Stalls, "limit", math.inf),
-    "halving the window": (auto.Adaptive, "_halve", lambda _: None),
-    "the bound on the condition": (auto, "_CONDITION", math.inf),
+    "halving the window": (strategy.AutoRun, "_halve", lambda _: None),
+    "the bound on the condition": (constants, "CONDITION", math.inf),
     "restarts after a stall": (stalls.Stalls, "has_stalled", lambda *_, **__: False),
     "the cap on memory (m = 200)": "-snes_aa_m 200",
 }

@@ -1,205 +1,67 @@
-"""The SNES types, and their life cycle as petsc4py drives it."""
+"""The SNES types. Each names its options and its strategy."""
 
 from __future__ import annotations
 
-import atexit
-import functools
-import sys
-import traceback
-from typing import Any, Callable, TypeVar, cast
-
-from petsc4py import PETSc
-
-from . import capi, compat, driver, options
-from .problem import Problem
-from .record import Record
-from .settings import Reader, Settings, auto_settings, paper_settings
-from .workspace import Workspace
-
-_Method = TypeVar("_Method", bound=Callable[..., None])
-
-# The SNESes that have one of our contexts: addresses, so that none is kept alive by this.
-_attached: dict[int, None] = {}
+from ._auto import strategy as auto
+from ._options.settings import Reader, Settings
+from ._paper.settings import PaperSettings
+from ._paper.strategy import PaperStrategy
+from ._solve.context import Solver
 
 
-@atexit.register
-def _detach_all() -> None:
-    """PETSc 3.18 crashes if it destroys a Python-type SNES after the interpreter has gone."""
-    while _attached and not PETSc.Sys.isFinalized():
-        capi.make_native(_attached.popitem()[0])
-
-
-def _entry_point(method: _Method) -> _Method:
-    """Passes a callback's exception on as it was raised. C callers drop it, so they get a print."""
-
-    @functools.wraps(method)
-    def reporting(*arguments: Any) -> None:
-        try:
-            method(*arguments)
-        except Exception as error:
-            if sys._getframe().f_back is None:
-                traceback.print_exc()
-                sys.stderr.flush()
-            original = compat.original_exception(error)
-            if original is error:
-                raise
-        else:
-            return
-        raise original
-
-    return cast(_Method, reporting)
-
-
-class _Solver:
-    """Keywords are the options' names without `-snes_aa_`; docs/options.md lists them.
-
-    After a solve, and during one, `records` holds a `Record` for each iteration so far.
-    """
-
-    def __init__(self, **keywords: Any) -> None:
-        title = f"snes_aa.{type(self).__name__}"
-        for name in keywords.keys() - options.OPTIONS.keys():
-            raise TypeError(
-                f"{title} has no keyword {name}; there are {', '.join(options.OPTIONS)}"
-            )
-        given = {name: options.spell(value) for name, value in keywords.items()}
-        reader = Reader(given)
-        self._settings = self._read(reader)
-        for name in sorted(given.keys() - reader.asked):
-            raise ValueError(
-                f"{title}: keyword {name}={keywords[name]!r} has no effect on "
-                f"{self._settings.name} as it is set up; it takes {', '.join(sorted(reader.asked))}"
-            )
-        self.records: list[Record] = []
-        self._given = given
-        self._from_options = False
-        self._handle: int | None = None
-        self._workspace: Workspace | None = None
-        self._key: object = None
-
-    @property
-    def method(self) -> str:
-        """The method in the paper's notation, as -snes_view prints it."""
-        return self._settings.name
-
-    def _read(self, reader: Reader) -> Settings:
-        raise NotImplementedError
-
-    def create(self, snes: PETSc.SNES) -> None:
-        if self._handle is not None:
-            raise ValueError("this snes_aa solver belongs to another SNES: make one for each")
-        self._handle = snes.handle
-        _attached[snes.handle] = None
-        _set_default_limits(snes)
-
-    def destroy(self, snes: PETSc.SNES) -> None:
-        if self._handle == snes.handle:
-            self.reset(snes)
-            _attached.pop(snes.handle, None)
-            self._handle = None
-
-    def setUp(self, snes: PETSc.SNES) -> None:
-        compat.repair_left_npc(snes)
-
-    def reset(self, snes: PETSc.SNES) -> None:
-        if self._workspace is not None:
-            self._workspace.destroy()
-        self._workspace = self._key = None
-
-    @_entry_point
-    def setFromOptions(self, snes: PETSc.SNES) -> None:
-        database, prefix = PETSc.Options(), snes.getOptionsPrefix() or ""
-
-        def look_up(flag: str) -> str | None:
-            return (database.getString(flag) or "") if database.hasName(flag) else None
-
-        reader = Reader(self._given, look_up, prefix)
-        self._settings = self._read(reader)
-        self._given = reader.given
-        self._from_options = True
-        if database.hasName("help"):
-            text = options.help_text(f"snes_aa.{type(self).__name__}", prefix, self._given)
-            PETSc.Sys.Print(text, comm=snes.getComm())
-
-    def view(self, snes: PETSc.SNES, viewer: PETSc.Viewer) -> None:
-        if viewer.getType() == PETSc.Viewer.Type.ASCII:
-            for line in self._settings.describe():
-                viewer.printfASCII(f"  {line}\n")
-
-    @_entry_point
-    def solve(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
-        key = Workspace.key(snes, x, self._settings)
-        if self._workspace is None or key != self._key:
-            self.reset(snes)
-            self._workspace, self._key = Workspace(snes, x, self._settings), key
-        workspace = self._workspace
-        self.records = []
-        problem = Problem(snes, b, x, workspace.space)
-        try:
-            iterates = workspace.iterates(problem, self._from_options)
-            driver.solve(problem, workspace, iterates, self.records)
-        finally:
-            workspace.end_solve()
-
-
-def _set_default_limits(snes: PETSc.SNES) -> None:
-    """Give `anderson`'s limits and no step test, wherever the user has left PETSc's defaults."""
-    if snes.getAttr("snes_aa_limits"):  # each setFromOptions makes a new context
-        return
-    snes.setAttr("snes_aa_limits", True)
-    database = PETSc.Options(snes.getOptionsPrefix())
-    _, _, stol, max_it = snes.getTolerances()
-    if max_it == 50 and not database.hasName("snes_max_it"):
-        snes.setTolerances(max_it=10000)
-    if snes.getMaxFunctionEvaluations() == 10000 and not database.hasName("snes_max_funcs"):
-        snes.setMaxFunctionEvaluations(30000)
-    if stol == 1e-8 and not database.hasName("snes_stol"):
-        snes.setTolerances(stol=0.0)
-
-
-class AA(_Solver):
+class AA(Solver):
     """AA(m): Anderson acceleration with a constant damping, at one evaluation per iteration.
 
     It has the iterates of PETSc's `anderson`. On a stiff problem a small window stalls it;
     prefer a composite or `Auto` there.
     """
 
+    _strategy = PaperStrategy
+
     def _read(self, reader: Reader) -> Settings:
-        return paper_settings(reader, optimized=False, composite=False)
+        return PaperSettings.read(reader, optimized=False, composite=False)
 
 
-class AAoptD(_Solver):
+class AAoptD(Solver):
     """AAoptD(m): the damping is chosen at each step, from two more evaluations.
 
     Those are wasted where the undamped map already converges fast.
     """
 
+    _strategy = PaperStrategy
+
     def _read(self, reader: Reader) -> Settings:
-        return paper_settings(reader, optimized=True, composite=False)
+        return PaperSettings.read(reader, optimized=True, composite=False)
 
 
-class AAComposite(_Solver):
+class AAComposite(Solver):
     """AA(m,AA(n)): a short inner run after each outer step. Three evaluations per iteration."""
 
+    _strategy = PaperStrategy
+
     def _read(self, reader: Reader) -> Settings:
-        return paper_settings(reader, optimized=False, composite=True)
+        return PaperSettings.read(reader, optimized=False, composite=True)
 
 
-class AAoptDComposite(_Solver):
+class AAoptDComposite(Solver):
     """AAoptD(m,AA(n)), the paper's recommendation. Five evaluations per iteration.
 
     It wants a cheap F that is scaled so that x − F(x) is a sensible step. Otherwise use `Auto`.
     """
 
+    _strategy = PaperStrategy
+
     def _read(self, reader: Reader) -> Settings:
-        return paper_settings(reader, optimized=True, composite=True)
+        return PaperSettings.read(reader, optimized=True, composite=True)
 
 
-class Auto(_Solver):
+class Auto(Solver):
     """Anderson acceleration that finds its own scale, thins its window and shortens bad steps.
 
     It needs no option. It is no substitute for Newton's method with a good preconditioner.
     """
 
+    _strategy = auto.AutoStrategy
+
     def _read(self, reader: Reader) -> Settings:
-        return auto_settings(reader)
+        return auto.read_settings(reader)

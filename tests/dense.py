@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from snes_aa.method import Sum
+from snes_aa._options.method import Sum
 
 
 def iterates(g, x, method, count, safeguard=lambda beta: beta):

@@ -1,6 +1,6 @@
 from hypothesis import strategies as st
 
-from snes_aa.method import Step, Sum
+from snes_aa._options.method import Step, Sum
 
 
 def methods(windows, betas, max_leaves):

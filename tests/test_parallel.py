@@ -7,15 +7,14 @@ import pytest
 
 from helpers import python
 
-COLLECTIVE = ["faults", "methods", "options"] + [
-    pytest.param(module, marks=pytest.mark.thorough)
-    for module in ("promises", "maps", "citizen", "auto", "history", "single_precision")
-]
+QUICK = ["host/test_faults.py", "paper/test_methods.py", "options/test_options.py"]
+THOROUGH = ["solve", "maps", "host/test_citizen.py", "safeguards", "auto", "window"]
+COLLECTIVE = QUICK + [pytest.param(path, marks=pytest.mark.thorough) for path in THOROUGH]
 
 
 @pytest.mark.parametrize("module", COLLECTIVE)
 def test_on_three_ranks(module):
-    arguments = "-q", "-x", "--color=no", "-p", "no:cacheprovider", f"tests/test_{module}.py"
+    arguments = "-q", "-x", "--color=no", "-p", "no:cacheprovider", f"tests/{module}"
     assert " passed" in python("-m", "pytest", *arguments, ranks=3).stdout
 
 

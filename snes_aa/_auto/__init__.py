@@ -1,0 +1,1 @@
+"""`Auto`. docs/auto.md gives the algorithm, and `constants` its thresholds."""

@@ -1,0 +1,98 @@
+"""What `Auto` does when it stops making progress. It tries three remedies in turn."""
+
+from __future__ import annotations
+
+import math
+
+from .._host.layout import Array
+from .._host.problem import require_finite
+from .._iterates.iterates import Iterates
+from .._window.trial import Norms
+from . import constants
+
+VECTORS = 3  # the first x, and the best x with its F
+
+
+class Stalls:
+    """Also sets the limits of the next step, and keeps the best iterate for a failure."""
+
+    def __init__(self, iterates: Iterates, storage: Array) -> None:
+        self._iterates = iterates
+        self._start, self._best = storage[0], storage[1:]
+        self._start[:] = iterates.saved()[0]
+        self._first = self._least = self._mark = iterates.norms.residual
+        self._count, self._idle, self._troubled = 0, 0, False
+        self._first_step = self._step_from_best = 0.0
+        self._rise, self._patience = constants.RISE, constants.PATIENCE
+        self.radius = math.inf  # of a step
+
+    @property
+    def _current(self) -> float:
+        return self._iterates.norms.residual
+
+    @property
+    def limit(self) -> float:
+        """The largest residual that a step may lead to."""
+        return max(min(self._rise * self._least, constants.CEILING * self._first), self._current)
+
+    def accept(self, norms: Norms) -> None:
+        """Accept an iterate, copying the one before only if that is the best."""
+        if self._current <= self._least and self._current < norms.residual:
+            self._best[0], self._best[1] = self._iterates.saved()
+        self._least = min(self._least, self._current, norms.residual)
+        self._iterates.accept(norms)
+
+    def accept_step(self, norms: Norms) -> None:
+        self._first_step = self._first_step or norms.step
+        if constants.PROGRESS * self._current <= self._least or not self._step_from_best:
+            self._step_from_best = norms.step
+        if (
+            constants.PROGRESS * norms.residual < self._current
+        ):  # level ground has to be crossed, too
+            self.radius = max(self.radius, constants.WIDEN * norms.step)
+        else:
+            self.radius *= constants.NARROW
+        self.accept(norms)
+
+    def has_stalled(self, troubled: bool) -> bool:
+        """Call once for each step, saying whether its fit was misleading."""
+        if self._current < constants.PROGRESS * self._mark:
+            self._mark, self._idle, self._troubled = self._current, 0, False
+            return False
+        self._idle += 1
+        self._troubled |= troubled
+        return self._idle > self._patience * (1 if self._troubled else constants.CALM)
+
+    def recover(self) -> str:
+        """Choose where to start again, and how boldly. Returns a note."""
+        rounds, remedy = divmod(self._count, 3)
+        caution = constants.CAUTION ** (1 + rounds)
+        if remedy == 0:  # long steps can leave a local minimum of ‖F‖
+            place, self.radius = "here", math.inf
+        elif remedy == 2 and self._least > constants.WORTH_KEEPING * self._first:
+            place, self.radius = "from the first iterate", caution * self._first_step
+            self._go_to(self._start)
+        else:  # short ones do not run away where F levels off
+            place, self.radius = "from the best iterate", caution * self._step_from_best
+            if self._least < constants.PROGRESS * self._current:
+                self._go_to(self._best[0])
+        self.radius = self.radius or math.inf
+        self._count += 1
+        self._rise *= constants.RISE
+        self._patience *= constants.PATIENCE_GROWTH
+        self._mark, self._idle, self._troubled = self._current, 0, False
+        return f"stalled and restarted {place}"
+
+    def _go_to(self, x: Array) -> None:
+        self._iterates.problem.x.array[:] = x
+        norms = self._iterates.evaluate()
+        require_finite(norms.residual)
+        self.accept(norms)
+
+    def restore_best(self) -> float:
+        """Put the best iterate into the solution and function Vecs. Returns its residual norm."""
+        if not self._least < self._current:
+            return self._current
+        problem = self._iterates.problem
+        problem.x.array[:], problem.function.array[:] = self._best
+        return self._least

@@ -1,0 +1,139 @@
+"""The outer iterates: evaluated, then accepted or rejected, and restored after a failure."""
+
+from __future__ import annotations
+
+import numpy as np
+from petsc4py import PETSc
+
+from .._host.layout import Array
+from .._host.problem import require_finite
+from .._maps.plain import Map
+from .._window.trial import Norms, Trial
+from .._window.window import Window
+
+
+class Iterates:
+    """For maps whose r is the tested residual: the window's pass takes every norm as well.
+
+    It is made with the first iterate in the solution Vec, and fails if F is not finite there.
+    """
+
+    window: Window
+    norms: Norms  # of the newest iterate
+    _trial: Trial
+
+    def __init__(self, g: Map, window: Window, previous: PETSc.Vec | None) -> None:
+        self.g = g
+        self.problem = g.problem
+        self._previous = previous  # a Vec for the post-check, if the SNES has one
+        # The σ and the count of the differences that an earlier solve has left, if it has.
+        self.inherited = (window.sigma, window.count) if window.slots else None
+        window.begin()
+        norms = self._begin(window, g.residual().array_r)
+        require_finite(norms.residual, norms.x)
+        self.accept(norms)
+
+    def _begin(self, window: Window, residual: Array) -> Norms:
+        self.window = window
+        return self._measure(residual)
+
+    def saved(self) -> tuple[Array, Array]:
+        """Copies of the solution and function Vecs at the newest iterate."""
+        return self.window.x, self.window.r
+
+    def evaluate(self) -> Norms:
+        """Try the point in the solution Vec as the next iterate."""
+        if self._previous is not None:
+            self._post_check(self._previous)
+        return self._measure(self.g.residual().array_r)
+
+    def _measure(self, residual: Array) -> Norms:
+        problem = self.problem
+        self._trial = self.window.measure(problem.x.array_r, residual, problem.update.array)
+        return self._trial.norms
+
+    def _post_check(self, previous: PETSc.Vec) -> None:
+        """Let the user correct the new point, as `anderson` does."""
+        problem = self.problem
+        if problem.post_check is not None:
+            previous.array[:] = self.saved()[0]
+            problem.update.waxpy(-1, previous, problem.x)
+            problem.call(problem.post_check, previous, problem.update, problem.x)
+
+    def accept(self, norms: Norms) -> None:
+        self.window.accept(self._trial)
+        self.norms = norms
+
+    def reject(self) -> None:
+        self.window.reject(self._trial)
+
+    def advance(self) -> float:
+        """Take the point in the solution Vec as the next iterate. Returns its residual norm."""
+        norms = self.evaluate()
+        require_finite(norms.residual, norms.x)
+        self.accept(norms)
+        return norms.residual
+
+    def set_scale(self, scale: float, beta: float = 1.0) -> bool:
+        """Take g(x) = x − scale·r from now on. Returns whether that has emptied the window."""
+        self.window.rescale(scale * beta)
+        return False
+
+    def restore(self) -> None:
+        """Put the newest iterate back into the solution and function Vecs."""
+        self.problem.x.array[:], self.problem.function.array[:] = self.saved()
+
+
+class LazyIterates(Iterates):
+    """For maps whose r takes a solve. That waits until the window is asked for.
+
+    So a converged or rejected point costs none. Ask before moving the solution Vec.
+    """
+
+    def __init__(self, g: Map, window: Window, previous: PETSc.Vec | None, copies: Array) -> None:
+        self._x, self._function = copies
+        self._window, self._behind = window, False
+        super().__init__(g, window, previous)
+
+    @property
+    def window(self) -> Window:  # type: ignore[override]
+        window = self._window
+        if self._behind:
+            self._behind = False
+            trial = window.measure(self._x, self.g.r_after_residual().array_r, window.layout.spare)
+            require_finite(trial.norms.residual)
+            window.accept(trial)
+        return window
+
+    def _begin(self, window: Window, residual: Array) -> Norms:
+        problem = self.problem
+        problem.update.array[:] = 0
+        return Norms(*problem.layout.norms(residual, problem.x.array_r))
+
+    def saved(self) -> tuple[Array, Array]:
+        return self._x, self._function
+
+    def _measure(self, residual: Array) -> Norms:
+        problem = self.problem
+        x = problem.x.array_r
+        step = np.subtract(x, self._x, problem.update.array)
+        return Norms(*problem.layout.norms(residual, x, step))
+
+    def accept(self, norms: Norms) -> None:
+        self._x[:] = self.problem.x.array_r
+        self._function[:] = self.problem.function.array_r
+        self.norms = norms
+        self._behind = True
+
+    def reject(self) -> None:
+        pass
+
+    def set_scale(self, scale: float, beta: float = 1.0) -> bool:
+        window = self._window
+        changed = self.g.set_scale(scale) and scale * beta != window.sigma
+        if changed:
+            window.clear()
+            window.begin()
+            self._behind = True
+        window.rescale(scale * beta)
+        return changed

@@ -1,0 +1,1 @@
+"""The map g that is accelerated: plain, by a KSP, by an NPC, or with bounds."""

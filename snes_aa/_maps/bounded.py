@@ -1,0 +1,110 @@
+"""The map for a complementarity problem: F(x) ≥ 0 where x = lower, ≤ 0 at upper, 0 between."""
+
+from __future__ import annotations
+
+import numpy as np
+from petsc4py import PETSc
+
+from .._host import capi, compat
+from .._host.layout import SMALLEST_SQUARE, Array
+from .._host.problem import Problem
+from .linear import LinearlyPreconditioned
+from .plain import Map
+
+
+def read_bounds(problem: Problem) -> tuple[PETSc.Vec, PETSc.Vec] | None:
+    """The SNES's bounds. Those that cannot be honoured are refused, never ignored."""
+    snes = problem.snes
+    if capi.has_bounds_callback(snes):
+        raise ValueError("snes_aa cannot read bounds from a callback: use SNESVISetVariableBounds")
+    if not capi.has_bounds(snes):
+        return None
+    if not compat.CAN_READ_BOUNDS:
+        raise ValueError(
+            "the SNES has variable bounds, and this petsc4py cannot read them "
+            "(it has no SNES.getVariableBounds): use a newer PETSc, or -snes_type vinewtonrsls"
+        )
+    if snes.hasNPC():
+        raise ValueError("snes_aa cannot combine variable bounds with a nonlinear preconditioner")
+    lower, upper = snes.getVariableBounds()
+
+    def crossed(scratch: Array, lower: Array, upper: Array) -> Array:
+        return np.array([np.count_nonzero(~(lower.real <= upper.real))], float)
+
+    count = problem.layout.reduce(crossed, lower.array_r, upper.array_r)[0]
+    if count:
+        raise ValueError(f"the lower bound is not below the upper bound in {count:.0f} entries")
+    return lower, upper
+
+
+class Bounded(Map):
+    """g(x) = P(x − s·F(x)), where P projects onto the bounds, as it does every point evaluated.
+
+    The tested residual is x − P(x − F(x)). It is F(x) away from the bounds, and 0 exactly at
+    the solutions.
+    """
+
+    r_is_residual = False
+
+    def __init__(
+        self,
+        problem: Problem,
+        out: PETSc.Vec,
+        bounds: tuple[PETSc.Vec, PETSc.Vec],
+        linear: LinearlyPreconditioned | None,
+    ) -> None:
+        super().__init__(problem)
+        self._out, self._bounds, self._linear = out, bounds, linear
+        self.r_is_step = linear is not None
+        self._reach = SMALLEST_SQUARE  # until s is known, only the bounds that x touches count
+
+    def set_scale(self, scale: float) -> bool:
+        self._reach = abs(scale)
+        return self._linear is None
+
+    def residual(self) -> PETSc.Vec:
+        def project(scratch: Array, x: Array, lower: Array, upper: Array) -> None:
+            np.clip(x.real, lower.real, upper.real, out=x.real)
+
+        self.problem.layout.sweep(project, self.problem.x.array, *self._limits())
+        return super().residual()
+
+    def tested(self) -> PETSc.Vec:
+        return self._clip(self.problem.function, 1.0)
+
+    def r_after_residual(self) -> PETSc.Vec:
+        function = self.problem.function
+        if self._linear is None:
+            return self._clip(function, self._reach)
+
+        # P(x − M⁻¹F) has the wrong fixed points. So M⁻¹ acts on the free entries alone,
+        # and the others step to their bound.
+        def keep_free(scratch: Array, out: Array, f: Array) -> None:
+            np.copyto(out, 0, where=out != f)
+
+        def put_bound(scratch: Array, solved: Array, clipped: Array, f: Array) -> None:
+            np.copyto(solved, clipped, where=clipped != f)
+
+        sweep = self.problem.layout.sweep
+        sweep(keep_free, self.tested().array, function.array_r)
+        solved = self._linear.solve(self._out)
+        sweep(put_bound, solved.array, self.tested().array_r, function.array_r)
+        return solved
+
+    def _limits(self) -> list[Array]:
+        return [bound.array_r for bound in self._bounds]
+
+    def _clip(self, function: PETSc.Vec, reach: float) -> PETSc.Vec:
+        """(x − P(x − reach·F)) / reach, in a form that leaves F exact where P does nothing."""
+
+        def block(scratch: Array, out: Array, f: Array, x: Array, low: Array, high: Array) -> None:
+            np.multiply(f, 0, out)  # NaN where F is infinite, which clipping would hide
+            out += f
+            for limit, bound in ((np.minimum, low), (np.maximum, high)):
+                np.subtract(x, bound, scratch)
+                scratch /= reach
+                limit(out.real, scratch.real, out=out.real)
+
+        arrays = (self._out.array, function.array_r, self.problem.x.array_r, *self._limits())
+        self.problem.layout.sweep(block, *arrays)
+        return self._out

@@ -1,0 +1,65 @@
+"""The maps with r = x − N(x), for a nonlinear preconditioner N."""
+
+from __future__ import annotations
+
+from petsc4py import PETSc
+
+from .._host.compat import Reason
+from .._host.problem import Failure, Problem
+from .plain import Map
+from .rounding import at_rounding_level
+
+
+class RightPreconditioned(Map):
+    """‖F(x) − b‖ is tested."""
+
+    r_is_residual = False
+    r_is_step = True
+
+    def __init__(self, problem: Problem, out: PETSc.Vec) -> None:
+        super().__init__(problem)
+        self._out = out
+
+    def r(self) -> PETSc.Vec:
+        # Inside a step, N may be stuck because the point is already a root.
+        self.problem.spend()
+        self._apply()
+        return self._out
+
+    def r_after_residual(self) -> PETSc.Vec:
+        if not self._apply():
+            raise Failure(Reason.DIVERGED_INNER)
+        return self._out
+
+    def _apply(self) -> bool:
+        """Returns False if N is stuck, and raises if it has failed in another way."""
+        problem, npc = self.problem, self.problem.snes.getNPC()
+        problem.x.copy(self._out)
+        problem.run(npc.solve, problem.b, self._out)
+        self._out.aypx(-1, problem.x)
+        reason = npc.getConvergedReason()
+        stuck = reason in (Reason.DIVERGED_LINE_SEARCH, Reason.DIVERGED_LOCAL_MIN)
+        if reason < 0 and not stuck and reason != Reason.DIVERGED_MAX_IT:  # its sweeps are done
+            raise Failure(Reason.DIVERGED_INNER)
+        return not stuck
+
+
+class LeftPreconditioned(RightPreconditioned):
+    """As in PETSc's own types, r is the function whose norm is tested."""
+
+    r_is_residual = True
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem, problem.function)
+
+    def residual(self) -> PETSc.Vec:
+        problem = self.problem
+        problem.spend()
+        if not self._apply():  # r is small because N is stuck; that is success only at a root
+            problem.x.copy(problem.update)
+            at_root = at_rounding_level(problem, Map.residual(self), super().residual)
+            problem.update.copy(problem.x)
+            if not at_root:
+                raise Failure(Reason.DIVERGED_INNER)
+            problem.function.zeroEntries()
+        return problem.function

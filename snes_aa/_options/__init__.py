@@ -1,0 +1,1 @@
+"""From text to checked settings; the method tree and its notation."""

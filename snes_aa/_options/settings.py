@@ -1,0 +1,65 @@
+"""From keywords and the options database to the settings of a solver."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Callable
+
+from . import table
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the loop and the workspace read. A strategy adds its own in a subclass."""
+
+    name: str
+    window: int
+    scale: float | None  # None to take it from the problem
+    pc: str
+    reuse: bool
+    monitor: bool
+    history_precision: str
+
+    def details(self) -> list[str]:
+        return []
+
+    def describe(self) -> list[str]:
+        """The lines of -snes_view."""
+        scale = "auto" if self.scale is None else f"{self.scale:g}"
+        lines = [f"method: {self.name}", f"scale: {scale}, pc: {self.pc}", *self.details()]
+        if self.history_precision == "single":
+            lines.append("history in single precision")
+        if self.reuse:
+            lines.append("reuses its history between solves")
+        return lines
+
+
+class Reader:
+    """Reads each option only when asked for it, so that -options_left reports the others."""
+
+    def __init__(
+        self,
+        given: dict[str, str],
+        database: Callable[[str], str | None] = lambda flag: None,
+        prefix: str = "",
+    ) -> None:
+        self.given = dict(given)
+        self.asked: set[str] = set()
+        self._database = database
+        self._prefix = prefix
+
+    def __call__(self, name: str, default: str | None = None) -> Any:
+        self.asked.add(name)
+        label = table.flag(name, self._prefix)
+        text = self._database(label)
+        if text is None:
+            label = f"keyword {name} ({label})"
+            text = self.given.get(name, default or table.OPTIONS[name].default)
+        else:
+            self.given[name] = text
+        return None if text is None else table.parse(name, text, label)
+
+
+def shared(read: Reader) -> dict[str, Any]:
+    """The settings that the paper's classes and `Auto` read alike."""
+    return {name: read(name) for name in ("pc", "reuse", "monitor", "history_precision")}

@@ -1,0 +1,44 @@
+"""The optimized damping of AAoptD."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._host import events
+from .._host.layout import LARGEST_SQUARE, SMALLEST_SQUARE, Array, Layout, dot
+from .._host.problem import require_finite
+
+
+def optimal_beta(layout: Layout, r_p: Array, r_q: Array) -> float:
+    """β = |Re (r_p − r_q)ᴴ r_p| / ‖r_p − r_q‖², or ½ where that is not in (0, 1]."""
+    beta = abs(projection(layout, r_p, r_q, undefined=0.0).real)
+    return beta if 0 < beta <= 1 else 0.5
+
+
+def projection(layout: Layout, p: Array, q: Array, undefined: float) -> complex:
+    """(p − q)ᴴp / ‖p − q‖², the t that minimizes ‖p + t(q − p)‖. One reduction."""
+
+    def products(difference: Array, p: Array, q: Array) -> Array:
+        events.DAMPING.begin()
+        np.subtract(p, q, difference)
+        if unit != 1:
+            difference /= unit
+        sums = np.array([dot(difference, difference), dot(difference, p)])
+        events.DAMPING.end()
+        return sums
+
+    unit = 1.0
+    square, along = layout.reduce(products, p, q).tolist()
+    if not SMALLEST_SQUARE < square.real < LARGEST_SQUARE:
+        norms = layout.norms(p, q)
+        require_finite(*norms)
+        unit = max(norms) or 1.0
+        square, along = layout.reduce(products, p, q).tolist()
+    t: complex = along / unit / square.real if square else undefined
+    return t
+
+
+def safeguard(beta: float, kind: str, eta: float) -> float:
+    if kind == "none" or beta >= eta:
+        return beta
+    return eta if kind == "floor" else 1 - beta

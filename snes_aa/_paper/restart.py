@@ -1,0 +1,65 @@
+"""When to empty the window. The rules and constants are those of PETSc 3.18's `anderson`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._host.layout import Array, dot, subtract_multiple
+from .._window.window import Window
+
+_IN_A_ROW = 2  # iterations that must call for a restart
+_RISE = 2.0**2  # over the least residual so far
+_NO_PROGRESS = 0.9**2
+_NEAR = 0.1
+
+
+class Restarts:
+    def before_evaluation(self, window: Window, x: Array) -> None:
+        """See the new point while the window that gave it is still whole."""
+
+    def due(self, norm: float) -> bool:
+        """Called once for each new iterate, with its residual norm."""
+        raise NotImplementedError
+
+
+class Periodic(Restarts):
+    def __init__(self, period: int) -> None:
+        self._cycle = period + 2  # a start-up step, and anderson's test is `count > period`
+        self._count = 0
+
+    def due(self, norm: float) -> bool:
+        self._count += 1
+        return self._count % self._cycle == 0
+
+
+class Difference(Restarts):
+    """When the residual has risen, or the step returns to an earlier g without progress."""
+
+    def __init__(self, norm: float) -> None:
+        self._least = self._previous = norm
+        self._returned = False
+        self._calls = 0
+
+    def before_evaluation(self, window: Window, x: Array) -> None:
+        def squared_distances(gap: Array, x: Array, x_k: Array, r_k: Array, dg: Array) -> Array:
+            subtract_multiple(x_k, window.sigma, r_k, gap, gap)
+            gap -= x
+            squares = [dot(gap, gap).real]
+            for slot in reversed(window.slots):
+                gap -= dg[slot]
+                squares.append(dot(gap, gap).real)
+            return np.array(squares)
+
+        arrays = (x, window.x, window.r, window.differences()[1])
+        to_newest, *to_earlier = window.layout.reduce(squared_distances, *arrays)
+        self._returned = any(square < _NEAR**2 * to_newest for square in to_earlier)
+
+    def due(self, norm: float) -> bool:
+        rise = self._previous / self._least if self._least else 0.0  # anderson lags by one, too
+        stalled = self._returned and rise > _NO_PROGRESS
+        self._calls = self._calls + 1 if stalled or rise > _RISE else 0
+        self._least, self._previous = min(self._least, norm), norm
+        if self._calls < _IN_A_ROW:
+            return False
+        self._calls = 0
+        return True

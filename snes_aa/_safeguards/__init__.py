@@ -1,0 +1,1 @@
+"""What strategies share: the scale, shortening a step, and reuse."""

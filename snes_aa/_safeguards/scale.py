@@ -1,0 +1,130 @@
+"""The s of g(x) = x − s·r(x): the user's, or one taken from the problem."""
+
+from __future__ import annotations
+
+import math
+from typing import Callable
+
+import numpy as np
+
+from .._host.layout import EPS, Array, dot
+from .._iterates.iterates import Iterates
+from .._options.settings import Settings
+from .._window.fit import NO_FIT
+from .._window.trial import Norms
+from . import backtracking
+
+_PROBE = EPS**0.25  # its length, relative to x
+_PROBE_RISE = 10.0  # a probe that raises the residual more than this has gone too far
+_UNCHANGED = 1e4 * EPS  # a Δr below this share of r says nothing about the slope
+_STRIDE, _SHORT_STRIDE = 10.0, 1.5  # the growth of s on a plateau, before and after any slope
+_FLAT = 1e3  # a slope this many times slighter than before is none
+_HYSTERESIS = 2.0  # a new scale costs a pass over the window
+
+
+class Scale:
+    """|s| is the least ‖Δx‖/‖Δr‖ seen, an estimate of 1/‖J‖. A small probe gives its sign."""
+
+    @staticmethod
+    def window(settings: Settings) -> int:
+        """An automatic scale is read off a difference, so it needs room for one."""
+        return max(settings.window, int(settings.scale is None))
+
+    def __init__(self, iterates: Iterates, given: float | None, beta: float = 1.0) -> None:
+        self._iterates, self._beta = iterates, beta
+        self._adaptive = given is None
+        self._ratios: list[tuple[float, int]] = []  # with their iterates' counts; increasing
+        self._unsigned: tuple[float, float] | None = None  # ‖r‖ and σ of a step to find the sign
+        self._earlier = 0.0  # s before the last call of `forget`
+        inherited = iterates.inherited
+        self.known = given is not None or bool(inherited) or iterates.g.r_is_step
+        self.value = given or (inherited[0] / beta if inherited else 1.0)
+        if self._adaptive and inherited:
+            self._ratios.append((abs(self.value), inherited[1] + 1))
+        if self.known:
+            self._set(self.value)
+
+    def probe(self, accept: Callable[[Norms], None], radius: float = math.inf) -> None:
+        """Take a short plain step, which also serves as the window's first difference."""
+        iterates, window = self._iterates, self._iterates.window
+        before = window.norm
+        if before == 0:
+            return
+        sigma = min(_PROBE * max(iterates.norms.x, 1.0), radius) / before * self._orientation()
+        window.rescale(0.0)  # in ΔG = Δx − σΔr, a σ of the wrong size would drown Δx
+        window.step(NO_FIT, sigma, iterates.problem.x.array)
+        limit = _PROBE_RISE * iterates.norms.residual
+        norms, fraction = backtracking.search(iterates, limit, probing=True)
+        accept(norms)
+        self.known = True
+        self._unsigned = before, sigma * fraction
+        self.observe()
+
+    def _orientation(self) -> float:
+        """The sign of σ that mostly raises x. F and −F then get the same probe and run."""
+
+        def squares(scratch: Array, r: Array) -> Array:
+            unit = np.divide(r, self._iterates.window.norm, scratch).real
+            total = dot(unit, unit)
+            return np.array([total, dot(np.maximum(unit, 0, out=unit), unit)])
+
+        total, positive = self._iterates.window.layout.reduce(squares, self._iterates.window.r)
+        return -1.0 if 2 * positive - total > _PROBE**2 else 1.0
+
+    def observe(self) -> None:
+        """Learn from the step that the window has just taken in."""
+        window = self._iterates.window
+        if not (self._adaptive and window.slots and window.norm):
+            return
+        step, change = window.secant()
+        if not (change > _UNCHANGED * window.norm and step > 0):
+            self._stride()
+        elif self._unsigned:
+            self._take_sign(step / change, change, *self._unsigned)
+        else:
+            self._take_ratio(step / change)
+
+    def _stride(self) -> None:
+        """Cross a plateau in growing steps, both ways in turn while the sign is unknown."""
+        self._iterates.window.clear()
+        if not self._unsigned:
+            self._set(_SHORT_STRIDE * self.value)
+        elif self._earlier:
+            self._unsigned = None
+            self._set(_STRIDE * self._earlier)
+        else:
+            self._set(-_STRIDE * self._unsigned[1])
+            self._unsigned = self._iterates.window.norm, self.value
+
+    def _take_sign(self, ratio: float, change: float, before: float, sigma: float) -> None:
+        # The step was −σr, and 2 Re rᴴΔr = ‖r + Δr‖² − ‖r‖² − ‖Δr‖².
+        slope = math.hypot(before, change) - self._iterates.window.norm
+        sign = math.copysign(1, slope) * math.copysign(1, sigma)
+        if self._earlier and ratio > _FLAT * abs(self._earlier):
+            sign = self._earlier  # the sign of so slight a slope means nothing
+        self._unsigned = None
+        self._ratios = [(ratio, self._iterates.window.count)]
+        self._set(math.copysign(ratio, sign))
+
+    def _take_ratio(self, ratio: float) -> None:
+        smaller = [seen for seen in self._ratios if seen[0] < ratio]
+        self._ratios = [*smaller, (ratio, self._iterates.window.count)]
+        least = self._ratios[0][0]
+        if not 1 / _HYSTERESIS < least / abs(self.value) < _HYSTERESIS:
+            self._set(math.copysign(least, self.value))
+
+    def forget_before(self, count: int) -> None:
+        self._ratios = [seen for seen in self._ratios if seen[1] >= count]
+
+    def forget(self) -> None:
+        """Ask for a new probe."""
+        if self._ratios:
+            self._earlier = self.value
+        self._ratios = []
+        self._unsigned = None
+        self.known = not self._adaptive
+
+    def _set(self, value: float) -> None:
+        self.value = value
+        if self._iterates.set_scale(value, self._beta):
+            self._ratios = []

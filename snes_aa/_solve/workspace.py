@@ -1,0 +1,58 @@
+"""Everything of length n. It is allocated before the first iteration and kept between solves."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from petsc4py import PETSc
+
+from .._host import capi, memory
+from .._host.layout import Layout
+from .._host.problem import Problem
+from .._iterates.iterates import Iterates, LazyIterates
+from .._iterates.protocol import Strategy
+from .._maps.choice import Choice, Maps
+from .._options.settings import Settings
+from .._safeguards.reuse import Ledger
+from .._window.rows import Rows
+from .._window.single_precision import SingleRows
+from .._window.window import Window
+
+
+class Key(NamedTuple):
+    """What a workspace depends on. All ranks agree on whether it has changed."""
+
+    settings: Settings
+    vectors: tuple[str, bytes]
+    maps: Choice
+    post_check: bool
+
+    @classmethod
+    def of(cls, snes: PETSc.SNES, x: PETSc.Vec, settings: Settings) -> Key:
+        vectors = x.getType(), x.getOwnershipRanges().tobytes()
+        return cls(settings, vectors, Choice.of(snes, settings.pc), bool(capi.post_check(snes)))
+
+
+class Workspace:
+    def __init__(self, key: Key, x: PETSc.Vec, strategy: type[Strategy]) -> None:
+        self.key = key
+        self.settings = settings = key.settings
+        self.layout = layout = Layout(x)
+        needs = strategy.needs(settings, layout)
+        rows = SingleRows if settings.history_precision == "single" else Rows
+        copies = 2 if key.maps.vectors else 0
+        vectors = rows.vectors(needs.window) + needs.vectors + key.maps.vectors + copies + 1
+        memory.require(layout, settings.name, vectors, max(needs.window, needs.widest))
+
+        self.window = Window(rows(layout, needs.window))
+        self.strategy = strategy(settings, layout)
+        self.maps = Maps(key.maps, layout)
+        self.ledger = Ledger()
+        self._copies = layout.allocate(copies)
+        self._previous = layout.new_vec() if key.post_check else None
+
+    def first_iterate(self, problem: Problem, from_options: bool) -> Iterates:
+        g = self.maps.build(problem, from_options)
+        if g.r_is_residual:
+            return Iterates(g, self.window, self._previous)
+        return LazyIterates(g, self.window, self._previous, self._copies)

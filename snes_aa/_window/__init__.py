@@ -1,0 +1,1 @@
+"""The differences, their inner products and the fit. Arrays and reductions, but no SNES."""

@@ -1,0 +1,118 @@
+"""The normal equations of γ = argmin ‖r − ΔR γ‖, kept up to date from step to step."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._host import compat
+from .._host.layout import DTYPE, EPS, IS_COMPLEX, LARGEST_SQUARE, SMALLEST_SQUARE, Array, dot
+from .qr import triangle
+
+# Up to this condition number of ΔR, normal equations keep about half of the digits of γ.
+GRAM_LIMIT = 3 * EPS**-0.25
+# Up to this one, the Gram matrix can still tell which columns take ΔR past it.
+GRAM_RANK_LIMIT = 4 * GRAM_LIMIT
+
+
+class Gram:
+    """ΔRᴴΔR and ΔRᴴr, by slot, with ΔR's columns scaled to unit length.
+
+    An empty slot has a row of the identity and no right-hand side, so its γ is 0.
+    """
+
+    def __init__(self, slots: int, limit: float) -> None:
+        self._limit = min(limit, GRAM_LIMIT)
+        self._matrix = np.eye(slots, dtype=DTYPE)
+        self._scales = np.zeros(slots)
+        self.error = np.ones(slots)  # of each column's entries, in units of rounding
+        # One solve with [ΔRᴴr | I] gives γ, and the inverse for a condition estimate.
+        self._sides = np.eye(slots, slots + 1, 1, dtype=DTYPE)
+        self._used = -1
+        self.resize(0)
+
+    def resize(self, used: int) -> None:
+        """Work on the first `used` slots from now on."""
+        if used == self._used:
+            return
+        self._used = used
+        self.matrix = self._matrix[:used, :used]
+        self.scales = self._scales[:used]
+        self.sides = self._sides[:used, : used + 1]
+        self.right = self._sides[:used, 0]
+
+    def insert(self, slot: int, products: Array, along_r: complex) -> None:
+        """Take a column c = r − r_previous, from products = ΔRᴴc and along_r = cᴴr."""
+        square = products.item(slot).real
+        # NaN sends every solve with this column to QR, which needs no squares.
+        scale = square**-0.5 if SMALLEST_SQUARE < square < LARGEST_SQUARE else math.nan
+        self.scales[slot] = scale
+        products = products * self.scales
+        # ΔRᴴr = ΔRᴴr_previous + ΔRᴴc saves a pass over ΔR. Updating the matrix from the
+        # right-hand side would save the same, but loses digits whenever ‖c‖ ≪ ‖r‖.
+        self.right += products
+        self.right[slot] = along_r * scale
+        self.error[slot] = 1
+        products *= scale
+        self._set_column(slot, products)
+
+    def set_right(self, products: Array) -> None:
+        """Replace the running ΔRᴴr by a computed one."""
+        self.right[:] = products * self.scales
+
+    def remove(self, slot: int) -> None:
+        self.matrix[:, slot] = self.matrix[slot] = self.scales[slot] = self.right[slot] = 0
+        self.matrix[slot, slot] = 1
+
+    def add(self, slot: int, other: int, factor: complex) -> None:
+        """Follow column[slot] += factor·column[other], by linearity."""
+        pair = [slot, other]
+        weights = np.array([1, factor]) / self.scales[pair]
+        products = self.matrix[:, pair] @ weights
+        square = abs(dot(weights, products[pair]))
+        self.error[slot] = abs(weights) ** 2 @ self.error[pair] / square
+        self.right[slot] = dot(weights, self.right[pair]) / np.sqrt(square)
+        self.scales[slot] = 1 / np.sqrt(square)
+        products[slot] = np.sqrt(square)
+        self._set_column(slot, products * self.scales[slot])
+
+    def _set_column(self, slot: int, cosines: Array) -> None:
+        self.matrix[:, slot] = cosines
+        self.matrix[slot] = cosines.conj() if IS_COMPLEX else cosines
+
+    def factor(self, slots: list[int], norm: float) -> Array | None:
+        """R of [ΔR | r], good up to a condition of GRAM_RANK_LIMIT. None if out of range."""
+        gram = np.eye(len(slots) + 1, dtype=DTYPE)
+        gram[:-1, :-1] = self.matrix[np.ix_(slots, slots)]
+        gram[:-1, -1] = self.right[slots] / norm
+        if not (SMALLEST_SQUARE < norm * norm < LARGEST_SQUARE and np.isfinite(gram).all()):
+            return None
+        values, vectors = np.linalg.eigh(gram, "U")  # Cholesky would stop at a singular one
+        root = np.sqrt(values.clip(min=0))[:, None] * vectors.conj().T
+        return triangle(root * np.append(1 / self.scales[slots], norm))
+
+    def solve(self, slots: list[int] | None, norm: float) -> tuple[Array, float, float] | None:
+        """γ, gain and condition estimate over `slots` (None: all), or None if that is unsafe."""
+        if not SMALLEST_SQUARE < norm * norm < LARGEST_SQUARE:
+            return None
+        if slots is None:
+            matrix, sides, right, scales = self.matrix, self.sides, self.right, self.scales
+        else:
+            matrix = self.matrix[np.ix_(slots, slots)]
+            right, scales = self.right[slots], self.scales[slots]
+            sides = np.column_stack((right, np.eye(len(slots))))
+        if len(right) == 1:
+            unit_gamma, condition = right, 1.0
+        else:
+            try:
+                solution = compat.solve(matrix, sides)
+            except np.linalg.LinAlgError:
+                return None
+            unit_gamma = solution[:, 0]
+            # The trace of the inverse is within a factor of the window of its largest eigenvalue.
+            condition = math.sqrt(sum(map(abs, solution.diagonal(1).tolist())))
+        explained = float(dot(right, unit_gamma).real) / (norm * norm)
+        if not (condition < self._limit and explained < 2):  # also false for NaN
+            return None
+        return unit_gamma * scales, math.sqrt(max(0.0, 1 - explained)), condition

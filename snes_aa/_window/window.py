@@ -1,0 +1,165 @@
+"""The window: the newest iterate, and the differences that lead up to it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._host import events
+from .._host.layout import DTYPE, Array
+from .fit import NO_FIT, Fit, LeastSquares
+from .rows import G, R, Rows
+from .slots import Slots
+from .trial import Trial
+
+
+class Window:
+    """A difference is known by its slot. A new point is measured, then accepted or rejected."""
+
+    def __init__(self, rows: Rows) -> None:
+        self.layout, self.size = rows.layout, len(rows.pairs)
+        self.x, self.r = rows.x, rows.r  # the newest iterate
+        self.norm = 0.0  # of r
+        self.count = 0  # of iterates so far
+        self._rows = rows
+        self._slots = Slots(self.size)
+        self.slots = self._slots.order  # oldest first; for reading only
+        self._squares = LeastSquares(rows)
+        self._gram = self._squares.gram
+        self._started = False
+        self._peak = 0.0  # the largest ‖r‖ since ΔRᴴr was computed afresh
+        self._secant = 0.0, 0.0  # ‖Δx‖ and ‖Δr‖² of the last step
+
+    @property
+    def sigma(self) -> float:
+        """The σ of ΔG = ΔX − σ·ΔR."""
+        return self._rows.sigma
+
+    def clear(self) -> None:
+        """Forget the differences, but not the newest iterate."""
+        self._slots.clear()
+        self._gram.resize(0)
+        self._squares.forget_factor()
+
+    def begin(self) -> None:
+        """Forget the newest iterate, but not the differences."""
+        self._started = False
+        self._peak = math.inf
+
+    def measure(self, x: Array, r: Array, step: Array | None = None) -> Trial:
+        """One pass and one reduction. A full window gives up its oldest difference for it."""
+        rows, slots = self._rows, self._slots
+        slot = slots.take() if self._started and self.size else None
+        written = slots.written
+        self._gram.resize(written)
+        refresh = written > 0 and self._peak > rows.refresh_after_fall * self.norm
+        x_old = self.x if self._started else x
+        return Trial(rows, x, r, step, x_old, slot, rows.delta_r[:written], refresh, self.norm)
+
+    def accept(self, trial: Trial) -> None:
+        """Make the point that was measured last the newest iterate."""
+        events.HISTORY.begin()
+        self.x[:], self.r[:], self.norm = trial.x, trial.r, trial.norms.residual
+        events.HISTORY.end()
+        self.count += 1
+        slot, only_new_products = trial.slot, not self.slots
+        if slot is not None:
+            self.slots.append(slot)
+            self._slots.born[slot] = self.count
+            products, along_r = trial.column()
+            self._gram.insert(slot, products, along_r)
+            self._secant = trial.norms.step, products.item(slot).real
+        if trial.refresh:
+            self._gram.set_right(trial.right())
+            self._squares.forget_factor()  # it holds a running Qᴴr
+        if trial.refresh or only_new_products or self.norm > self._peak:
+            self._peak = self.norm
+        if not self._started:
+            self._started = True
+            self._rows.begin_at(self.norm)
+
+    def reject(self, trial: Trial) -> None:
+        if trial.slot is not None:
+            self._gram.remove(trial.slot)
+            for row in self._rows.pairs[trial.slot]:
+                row[:] = 0  # as 0·NaN is not 0
+
+    def fit(self, newest: int, limit: float = math.inf) -> Fit:
+        """γ = argmin ‖r − ΔR γ‖ over the `newest` differences, at a condition below `limit`."""
+        if not (newest and self.slots):
+            return NO_FIT
+        return self._squares.solve(self.slots, newest, self.norm, self.count, limit)
+
+    def step(self, fit: Fit, sigma: float, out: Array) -> None:
+        """out = x̄ − sigma·r̄."""
+        events.UPDATE.begin()
+        self._rows.step(fit.slots, fit.gamma, sigma, out)
+        events.UPDATE.end()
+
+    def mean_residual(self, fit: Fit, out: Array) -> None:
+        """out = r̄ = r − ΔR γ."""
+        events.UPDATE.begin()
+        self.layout.add_combination(-fit.gamma, self._rows.delta_r[fit.slots], self.r, out)
+        events.UPDATE.end()
+
+    def secant(self) -> tuple[float, float]:
+        """‖Δx‖ and ‖Δr‖ between the last two iterates, straight after they were accepted."""
+        step, square = self._secant
+        return step, self.layout.root(square, self._rows.delta_r[self.slots[-1]])
+
+    def births(self) -> list[int]:
+        """The `count` at which each difference came in, oldest first."""
+        born = self._slots.born
+        return [born[slot] for slot in self.slots]
+
+    def inverse_lengths(self, slots: list[int]) -> Array:
+        """1/‖Δr‖: NaN if that is out of range, and 0 if a fit has found it dependent."""
+        return self._gram.scales[slots]
+
+    def differences(self) -> tuple[Array, Array]:
+        """ΔR and ΔG by slot, for reading."""
+        return self._rows.delta_r, self._rows.delta_g
+
+    def drop(self, slots: Iterable[int]) -> None:
+        """Forget these differences."""
+        for slot in list(slots):
+            self.slots.remove(slot)
+            self._gram.remove(slot)
+        if not self.slots:
+            self.clear()
+
+    def fold(self, slot: int, factors: dict[int, complex], births: list[int]) -> None:
+        """Drop a difference, after adding multiples of it to others, which take these births."""
+        for (target, factor), born in zip(factors.items(), births):
+            events.HISTORY.begin()
+            for half in (R, G):
+                self._rows.axpy(target, half, factor, slot, half)
+            events.HISTORY.end()
+            self._slots.born[target] = born
+            self._gram.add(target, slot, factor)
+            if not self._gram.error[target] < self._rows.recompute_at_error:
+                self._recompute(target)
+        self._squares.forget_factor()
+        self.drop([slot])
+
+    def _recompute(self, slot: int) -> None:
+        def products(scratch: Array, delta_r: Array, r: Array) -> Array:
+            sums = np.zeros((2, len(delta_r)), DTYPE)
+            for vector, out in zip((delta_r[slot], r), sums):
+                self._rows.products(delta_r, vector, out, scratch, self.norm)
+            return sums.ravel()
+
+        written = self._rows.delta_r[: self._slots.written]
+        column, right = self.layout.reduce(products, written, self.r).reshape(2, -1)
+        self._gram.insert(slot, column, 0)
+        self._gram.set_right(right)
+
+    def rescale(self, sigma: float) -> None:
+        """Change σ, as if all of the differences had been made with the new one."""
+        rows = self._rows
+        if sigma != rows.sigma:
+            for slot in self.slots:
+                rows.axpy(slot, G, rows.sigma - sigma, slot, R)
+            rows.sigma = sigma
