@@ -12,8 +12,9 @@ from typing import Any
 from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
 from linear import Linear
-from snes_aa._auto import constants, stalls, strategy, thinning
-from snes_aa._safeguards import scale
+from snes_aa._auto import constants, thinning
+from snes_aa._safeguards import constants as thresholds
+from snes_aa._safeguards import guard, stalls
 
 from .sizes import Size, Table
 from .solvers import ours, run
@@ -115,9 +116,9 @@ ABLATIONS: dict[str, Any] = {
     "thinning (the window slides)": (thinning.Thinning, "make_room", lambda *_: None),
     "folding (neighbours are just merged)": (thinning.Thinning, "_fold", _merge),
     "the automatic scale (s = 1)": "-snes_aa_scale 1",
-    "updates of the scale": (scale, "_HYSTERESIS", math.inf),
+    "updates of the scale": (thresholds, "HYSTERESIS", math.inf),
     "the limit on a rising residual": (stalls.Stalls, "limit", math.inf),
-    "halving the window": (strategy.AutoRun, "_halve", lambda _: None),
+    "halving the window": (guard.Guard, "_halve", lambda _: None),
     "the bound on the condition": (constants, "CONDITION", math.inf),
     "restarts after a stall": (stalls.Stalls, "has_stalled", lambda *_, **__: False),
     "the cap on memory (m = 200)": "-snes_aa_m 200",

@@ -3,13 +3,18 @@
 -snes_type python -snes_python_type snes_aa.AAoptDComposite
 """
 
+import sys
 from typing import TYPE_CHECKING, Any
+
+from ._misspelling import Finder
 
 if TYPE_CHECKING:
     from .solvers import AA, AAComposite, AAoptD, AAoptDComposite, Auto
 
 __all__ = ["AA", "AAComposite", "AAoptD", "AAoptDComposite", "Auto"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+_finder = Finder(__all__)
 
 
 def __getattr__(name: str) -> Any:
@@ -19,4 +24,6 @@ def __getattr__(name: str) -> Any:
         from . import solvers
 
         return getattr(solvers, name)
-    raise AttributeError(f"snes_aa has no {name!r}; its SNES types are {', '.join(__all__)}")
+    if _finder not in sys.meta_path:
+        sys.meta_path.append(_finder)
+    raise AttributeError(_finder.message(f"snes_aa.{name}"))

@@ -11,7 +11,8 @@ from petsc4py import PETSc
 Reason: Any = PETSc.SNES.ConvergedReason
 
 DIVERGED_NAN: int = getattr(Reason, "DIVERGED_FUNCTION_NANORINF", None) or Reason.DIVERGED_FNORM_NAN
-CAN_READ_BOUNDS = hasattr(PETSc.SNES, "getVariableBounds")
+# Before this version, PETSc's own types test for convergence whatever the norm schedule.
+SCHEDULE_SKIPS_THE_TEST = PETSc.Sys.getVersion() >= (3, 20)
 
 # np.linalg.solve spends more time on checks than on a small system. The kernel behind it is
 # private, so fall back if it goes. It answers a singular matrix with NaN, not an exception.

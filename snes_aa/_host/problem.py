@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
+from ctypes import c_void_p
 from typing import Any, Callable
 
+import numpy as np
 from petsc4py import PETSc
 
-from . import capi, compat
-from .layout import Layout
+from . import capi, compat, locks
+from .layout import DTYPE, Layout
+from .ranks import Failure
 
+__all__ = ["Failure", "Problem", "require_finite"]
 
-class Failure(Exception):
-    """Ends a solve with a negative reason. Every rank raises it at the same point."""
-
-    def __init__(self, reason: int) -> None:
-        super().__init__(reason)
-        self.reason = reason
+_UpdateHook = ctypes.PYFUNCTYPE(ctypes.c_int, c_void_p, capi.Int)
+_CORNERED = 10  # domain errors; so many, and still coming, are why a solve has got nowhere
 
 
 def require_finite(*norms: float) -> None:
@@ -31,38 +32,110 @@ class Problem:
     Callbacks therefore see the ghosts, blocks and DM that they were written for.
     """
 
-    def __init__(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec, layout: Layout) -> None:
+    def __init__(
+        self, snes: PETSc.SNES, members: Any, b: PETSc.Vec | None, x: PETSc.Vec, layout: Layout
+    ) -> None:
         self.snes: Any = snes
+        self.members = members
         self.layout = layout
         self.b, self.x = b, x
         self.function: PETSc.Vec = snes.getFunction()[0]
         self.update = snes.getSolutionUpdate()
-        self.run = compat.keep_numpy_error_state()
-        self.post_check = capi.post_check(snes)
         self.evaluations = 0
-        self.linear_iterations = 0
-        self._limit = snes.getMaxFunctionEvaluations()
-        if self._limit < 0:
-            self._limit = 2**63
+        self.linear_iterations = 0  # since the last iterate
+        self.last_call_was_elsewhere = False  # of F, than at the solution Vec
+        self._run = compat.keep_numpy_error_state()
+        self._domain_errors: list[int] = []  # the evaluations at which this rank flagged one
+        self._limit = members.max_funcs if members.max_funcs >= 0 else math.inf
+        self._checks_each_call = capi.IS_DEBUGGING and layout.ranks.parallel
+        self.has_initial_function: bool = members.has_initial_function
+        members.has_initial_function = False
+        members.step_failures = 0
 
-    def spend(self, evaluations: int = 1) -> None:
-        """Count evaluations that are about to be made, unless they would pass the limit."""
+    def require_budget(self, evaluations: int) -> None:
         if self.evaluations + evaluations > self._limit:
             raise Failure(compat.Reason.DIVERGED_FUNCTION_COUNT)
-        self.evaluations += evaluations
+
+    def spend(self) -> None:
+        """Count an evaluation that is about to be made, unless it would pass the limit."""
+        self.require_budget(1)
+        self.evaluations += 1
 
     def evaluate(self) -> None:
         """function = F(x) − b."""
+        if self.has_initial_function:
+            self.has_initial_function = False
+            return
         self.spend()
+        self.last_call_was_elsewhere = False
         self.call(self.snes.computeFunction, self.x, self.function)
+        if self.members.domain_error:
+            self._domain_errors.append(self.evaluations)
+        self._heed_reason()
+
+    def revisit(self) -> None:
+        """Make sure that the last call of F was at the solution Vec."""
+        if self.last_call_was_elsewhere:
+            self.evaluate()
+
+    def call_update_hook(self, iteration: int) -> None:
+        hook = _UpdateHook(self.members.update_hook)
+        self.call(lambda: capi.check(hook(self.snes.handle, iteration)))
+        self._heed_reason()
+
+    def _heed_reason(self) -> None:
+        reason = self.snes.getConvergedReason()
+        if reason < 0:  # the callback has set it, perhaps on this rank alone
+            self.layout.ranks.hold(Failure(reason))
 
     def call(self, callback: Callable[..., Any], *arguments: Any) -> None:
         """Run user code. What it raises comes out, on every rank, by the next reduction."""
         try:
-            self.run(callback, *arguments)
+            self._run(callback, *arguments)
         except Exception as error:
-            capi.unlock(self.x)
-            held = compat.original_exception(error)
+            held = self._tidy_up(error)
         else:
+            if self._checks_each_call:  # before PETSc's own checks find the ranks out of step
+                self.layout.ranks.check()
             return
         self.layout.ranks.hold(held)
+        if self._checks_each_call:
+            if self.b is not None and callback == self.snes.computeFunction:
+                self._catch_up_on_b(self.b)
+            self.layout.ranks.check()
+
+    def call_together(self, callback: Callable[..., Any], *arguments: Any) -> Any:
+        """Run what communicates, and so can only raise on all ranks or on none."""
+        if self._checks_each_call:
+            results = []
+            self.call(lambda: results.append(callback(*arguments)))
+            return results[0]
+        try:
+            return self._run(callback, *arguments)
+        except Exception as error:
+            held = self._tidy_up(error)
+        raise held
+
+    def _tidy_up(self, error: Exception) -> BaseException:
+        original = compat.original_exception(error)
+        locks.unlock(self.x)
+        locks.unlock_argument(original)
+        return original
+
+    def _catch_up_on_b(self, b: PETSc.Vec) -> None:
+        """The other ranks subtract b, which a debugging PETSc makes collective."""
+        parts = [("real", capi.Real), ("imag", capi.Real)][: 1 + (DTYPE.kind == "c")]
+        minus_one = type("Scalar", (ctypes.Structure,), {"_fields_": parts})(-1.0)
+        # This library lets go of the interpreter, so that the alarm of `Ranks` can go off.
+        axpy = ctypes.CDLL(PETSc.__file__).VecAXPY
+        axpy(c_void_p(self.function.handle), minus_one, c_void_p(b.handle))
+
+    def on_any_rank(self, holds: bool) -> bool:
+        return bool(self.layout.ranks.sum(np.array([holds], float))[0])
+
+    def has_left_the_domain(self, reason: int) -> bool:
+        """Whether a domain error that the user flagged is behind this failure."""
+        flagged, last = self._domain_errors, self.evaluations
+        if reason == compat.DIVERGED_NAN:
+            return self.on_any_rank(flagged[-1:] == [last])
+        return self.on_any_rank(len(flagged) >= _CORNERED and 2 * flagged[-1] > last)

@@ -12,7 +12,17 @@ from petsc4py import PETSc
 
 from mpi4py import MPI  # isort: skip  (after PETSc, which then owns MPI's start and end)
 
+from . import capi  # isort: skip
+
 _PATIENCE = 10.0  # seconds
+
+
+class Failure(Exception):
+    """Ends a solve with a negative reason. Every rank raises it at the same point."""
+
+    def __init__(self, reason: int) -> None:
+        super().__init__(reason)
+        self.reason = reason
 
 
 class Ranks:
@@ -57,24 +67,36 @@ class Ranks:
         if self._held is None:
             self._held = error
             # The others never arrive if they wait for this rank inside the callback itself.
-            self._alarm = threading.Timer(_PATIENCE, _report, (self.comm.rank, error))
+            self._alarm = threading.Timer(_PATIENCE, self._give_up, (error,))
             self._alarm.daemon = True
             self._alarm.start()
+            if capi.IS_DEBUGGING and not isinstance(error, Failure):
+                self._report(error)  # its checks may end the job before the alarm does
 
     def _raise_together(self) -> None:
         held, self._held = self._held, None
         rank = self.comm.allreduce(self.comm.size if held is None else self.comm.rank, MPI.MIN)
         if rank == self.comm.size:
             return
-        description = self.comm.bcast(repr(held), root=rank)
+        mine = repr(held), held.reason if isinstance(held, Failure) else 0
+        description, reason = self.comm.bcast(mine, root=rank)
         if self._alarm is not None:
             self._alarm.cancel()
+        if reason:
+            raise Failure(reason)
         if held is not None:
             raise held
         raise RuntimeError(f"a callback raised {description} on rank {rank}")
 
+    def _give_up(self, error: BaseException) -> None:
+        """In production the others may just be slow, so only a debugging job is ended."""
+        if capi.IS_DEBUGGING:
+            self.comm.Abort(1)
+        self._report(error)
 
-def _report(rank: int, error: BaseException) -> None:
-    lines = traceback.format_exception(type(error), error, error.__traceback__)
-    heading = f"snes_aa: a callback raised on rank {rank}, which is waiting for the other ranks.\n"
-    print(heading + "".join(lines), file=sys.stderr, flush=True)
+    def _report(self, error: BaseException) -> None:
+        lines = traceback.format_exception(type(error), error, error.__traceback__)
+        heading = (
+            f"snes_aa: a callback raised on rank {self.comm.rank}, which waits for the others."
+        )
+        print(heading, "".join(lines), sep="\n", file=sys.stderr, flush=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from petsc4py import PETSc
 
+from .._host import line_search
 from .._host.layout import Array
 from .._host.problem import require_finite
 from .._maps.plain import Map
@@ -28,13 +29,25 @@ class Iterates:
         self._previous = previous  # a Vec for the post-check, if the SNES has one
         # The σ and the count of the differences that an earlier solve has left, if it has.
         self.inherited = (window.sigma, window.count) if window.slots else None
-        window.begin()
-        norms = self._begin(window, g.residual().array_r)
+        self._window = window
+        self._begin()
+
+    def _begin(self) -> None:
+        residual = self.g.residual().array_r
+        self._window.begin()
+        norms = self._measure_first(residual)
         require_finite(norms.residual, norms.x)
         self.accept(norms)
 
-    def _begin(self, window: Window, residual: Array) -> Norms:
-        self.window = window
+    def start_again(self, x: Array) -> None:
+        """From this point, with an empty window."""
+        self.problem.x.array[:] = x
+        self.inherited = None
+        self._window.clear()
+        self._begin()
+
+    def _measure_first(self, residual: Array) -> Norms:
+        self.window = self._window
         return self._measure(residual)
 
     def saved(self) -> tuple[Array, Array]:
@@ -55,10 +68,9 @@ class Iterates:
     def _post_check(self, previous: PETSc.Vec) -> None:
         """Let the user correct the new point, as `anderson` does."""
         problem = self.problem
-        if problem.post_check is not None:
-            previous.array[:] = self.saved()[0]
-            problem.update.waxpy(-1, previous, problem.x)
-            problem.call(problem.post_check, previous, problem.update, problem.x)
+        previous.array[:] = self.saved()[0]
+        problem.update.waxpy(-1, previous, problem.x)
+        problem.call(line_search.post_check, problem.members, previous, problem.update, problem.x)
 
     def accept(self, norms: Norms) -> None:
         self.window.accept(self._trial)
@@ -79,9 +91,14 @@ class Iterates:
         self.window.rescale(scale * beta)
         return False
 
+    def renew_map(self) -> bool:
+        """Have a frozen matrix assembled at the newest iterate. Returns whether there is one."""
+        return False
+
     def restore(self) -> None:
         """Put the newest iterate back into the solution and function Vecs."""
         self.problem.x.array[:], self.problem.function.array[:] = self.saved()
+        self.problem.last_call_was_elsewhere = True
 
 
 class LazyIterates(Iterates):
@@ -92,7 +109,7 @@ class LazyIterates(Iterates):
 
     def __init__(self, g: Map, window: Window, previous: PETSc.Vec | None, copies: Array) -> None:
         self._x, self._function = copies
-        self._window, self._behind = window, False
+        self._behind = False
         super().__init__(g, window, previous)
 
     @property
@@ -100,12 +117,15 @@ class LazyIterates(Iterates):
         window = self._window
         if self._behind:
             self._behind = False
+            if self.g.update():
+                window.clear()
+                window.begin()
             trial = window.measure(self._x, self.g.r_after_residual().array_r, window.layout.spare)
             require_finite(trial.norms.residual)
             window.accept(trial)
         return window
 
-    def _begin(self, window: Window, residual: Array) -> Norms:
+    def _measure_first(self, residual: Array) -> Norms:
         problem = self.problem
         problem.update.array[:] = 0
         return Norms(*problem.layout.norms(residual, problem.x.array_r))
@@ -132,8 +152,17 @@ class LazyIterates(Iterates):
         window = self._window
         changed = self.g.set_scale(scale) and scale * beta != window.sigma
         if changed:
-            window.clear()
-            window.begin()
-            self._behind = True
+            self._forget_r()
         window.rescale(scale * beta)
         return changed
+
+    def renew_map(self) -> bool:
+        renewed = self.g.ask_for_renewal()
+        if renewed:
+            self._forget_r()
+        return renewed
+
+    def _forget_r(self) -> None:
+        self._window.clear()
+        self._window.begin()
+        self._behind = True

@@ -27,6 +27,10 @@ class Run(Protocol):
     def advance(self) -> Move:
         """Go to the next iterate, or raise `Failure`."""
 
+    def overrules(self, reason: int) -> bool:
+        """Whether to go on, although the default test or stagnation would end the solve so."""
+        return False
+
     def conclude(self, reason: int) -> tuple[int, float]:
         """Leave the result in the solution and function Vecs. Returns its reason and norm."""
         return reason, self.iterates.norms.residual
@@ -41,3 +45,7 @@ class Strategy(Protocol):
     def __init__(self, settings: Any, layout: Layout) -> None: ...
 
     def start(self, iterates: Iterates) -> Run: ...
+
+    def describe(self) -> list[str]:
+        """What it has learnt or counted, for -snes_view."""
+        return []

@@ -5,36 +5,10 @@ from __future__ import annotations
 import numpy as np
 from petsc4py import PETSc
 
-from .._host import capi, compat
 from .._host.layout import SMALLEST_SQUARE, Array
 from .._host.problem import Problem
 from .linear import LinearlyPreconditioned
 from .plain import Map
-
-
-def read_bounds(problem: Problem) -> tuple[PETSc.Vec, PETSc.Vec] | None:
-    """The SNES's bounds. Those that cannot be honoured are refused, never ignored."""
-    snes = problem.snes
-    if capi.has_bounds_callback(snes):
-        raise ValueError("snes_aa cannot read bounds from a callback: use SNESVISetVariableBounds")
-    if not capi.has_bounds(snes):
-        return None
-    if not compat.CAN_READ_BOUNDS:
-        raise ValueError(
-            "the SNES has variable bounds, and this petsc4py cannot read them "
-            "(it has no SNES.getVariableBounds): use a newer PETSc, or -snes_type vinewtonrsls"
-        )
-    if snes.hasNPC():
-        raise ValueError("snes_aa cannot combine variable bounds with a nonlinear preconditioner")
-    lower, upper = snes.getVariableBounds()
-
-    def crossed(scratch: Array, lower: Array, upper: Array) -> Array:
-        return np.array([np.count_nonzero(~(lower.real <= upper.real))], float)
-
-    count = problem.layout.reduce(crossed, lower.array_r, upper.array_r)[0]
-    if count:
-        raise ValueError(f"the lower bound is not below the upper bound in {count:.0f} entries")
-    return lower, upper
 
 
 class Bounded(Map):
@@ -50,10 +24,11 @@ class Bounded(Map):
         self,
         problem: Problem,
         out: PETSc.Vec,
-        bounds: tuple[PETSc.Vec, PETSc.Vec],
+        bounds: list[PETSc.Vec],
         linear: LinearlyPreconditioned | None,
     ) -> None:
         super().__init__(problem)
+        problem.has_initial_function = False  # it need not belong to the projected x
         self._out, self._bounds, self._linear = out, bounds, linear
         self.r_is_step = linear is not None
         self._reach = SMALLEST_SQUARE  # until s is known, only the bounds that x touches count
@@ -61,6 +36,12 @@ class Bounded(Map):
     def set_scale(self, scale: float) -> bool:
         self._reach = abs(scale)
         return self._linear is None
+
+    def update(self) -> bool:
+        return self._linear is not None and self._linear.update()
+
+    def ask_for_renewal(self) -> bool:
+        return self._linear is not None and self._linear.ask_for_renewal()
 
     def residual(self) -> PETSc.Vec:
         def project(scratch: Array, x: Array, lower: Array, upper: Array) -> None:

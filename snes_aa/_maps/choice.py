@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from petsc4py import PETSc
 
-from .._host import capi, compat
+from .._host import bounds, compat
 from .._host.layout import Layout
 from .._host.problem import Problem
-from .bounded import Bounded, read_bounds
-from .linear import LinearlyPreconditioned, borrow_ksp
+from .bounded import Bounded
+from .linear import LinearlyPreconditioned
 from .nonlinear import LeftPreconditioned, RightPreconditioned
 from .plain import Map
 
@@ -21,14 +21,20 @@ class Choice(NamedTuple):
     bounded: bool
 
     @classmethod
-    def of(cls, snes: PETSc.SNES, pc: str) -> Choice:
-        npc = "left" if compat.has_left_npc(snes) else "right" if snes.hasNPC() else "none"
-        if pc != "none" and npc != "none":
+    def of(cls, snes: PETSc.SNES, members: Any, pc: str) -> Choice:
+        bounded = bounds.exist(snes, members)
+        if not snes.hasNPC():
+            return cls(pc, "none", bounded)
+        if pc != "none":
             raise ValueError(
                 f"-{snes.getOptionsPrefix() or ''}snes_aa_pc {pc} and a nonlinear "
                 "preconditioner both define the map g: use one of them"
             )
-        return cls(pc, npc, capi.has_bounds(snes))
+        if bounded:
+            raise ValueError(
+                "snes_aa cannot combine variable bounds with a nonlinear preconditioner"
+            )
+        return cls(pc, "left" if compat.has_left_npc(snes) else "right", bounded)
 
     @property
     def vectors(self) -> int:
@@ -41,25 +47,17 @@ class Maps:
     def __init__(self, choice: Choice, layout: Layout) -> None:
         self._choice = choice
         self._outputs = [layout.new_vec() for _ in range(choice.vectors)]
-        self._ksp: PETSc.KSP | None = None
+        self._bounds = bounds.Bounds(layout)
 
-    def build(self, problem: Problem, from_options: bool) -> Map:
+    def build(self, problem: Problem) -> Map:
         choice, outputs = self._choice, self._outputs
-        bounds = read_bounds(problem)
         linear = None
         if choice.pc != "none":
-            self._ksp = borrow_ksp(problem.snes, from_options)
-            linear = LinearlyPreconditioned(problem, outputs[0], self._ksp, choice.pc == "frozen")
-        if bounds is not None:
-            return Bounded(problem, outputs[-1], bounds, linear)
+            linear = LinearlyPreconditioned(problem, outputs[0], choice.pc == "frozen")
+        if choice.bounded:
+            return Bounded(problem, outputs[-1], self._bounds.read(problem.snes), linear)
         if choice.npc == "right":
             return RightPreconditioned(problem, *outputs)
         if choice.npc == "left":
             return LeftPreconditioned(problem)
         return linear or Map(problem)
-
-    def end_solve(self) -> None:
-        """The user may change the SNES's KSP before the next solve, so ours lasts for one."""
-        if self._ksp is not None:
-            self._ksp.destroy()
-            self._ksp = None

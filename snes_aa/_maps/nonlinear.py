@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from petsc4py import PETSc
 
+from .._host import capi
 from .._host.compat import Reason
 from .._host.problem import Failure, Problem
 from .plain import Map
@@ -27,6 +28,7 @@ class RightPreconditioned(Map):
         return self._out
 
     def r_after_residual(self) -> PETSc.Vec:
+        capi.call("SNESSetInitialFunction", self.problem.snes.getNPC(), self.problem.function)
         if not self._apply():
             raise Failure(Reason.DIVERGED_INNER)
         return self._out
@@ -35,7 +37,7 @@ class RightPreconditioned(Map):
         """Returns False if N is stuck, and raises if it has failed in another way."""
         problem, npc = self.problem, self.problem.snes.getNPC()
         problem.x.copy(self._out)
-        problem.run(npc.solve, problem.b, self._out)
+        problem.call_together(npc.solve, problem.b, self._out)
         self._out.aypx(-1, problem.x)
         reason = npc.getConvergedReason()
         stuck = reason in (Reason.DIVERGED_LINE_SEARCH, Reason.DIVERGED_LOCAL_MIN)
@@ -51,6 +53,7 @@ class LeftPreconditioned(RightPreconditioned):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, problem.function)
+        problem.has_initial_function = False  # that is F, and not r
 
     def residual(self) -> PETSc.Vec:
         problem = self.problem

@@ -43,3 +43,11 @@ class Map:
     def set_scale(self, scale: float) -> bool:
         """Hear of s. Returns whether r has changed with it."""
         return False
+
+    def update(self) -> bool:
+        """Hear of an outer iterate, before its r. Returns whether earlier r are of another map."""
+        return False
+
+    def ask_for_renewal(self) -> bool:
+        """Returns whether the map has anything to renew at the next `update`."""
+        return False

@@ -20,6 +20,16 @@ class Settings:
     monitor: bool
     history_precision: str
 
+    @property
+    def needs_matrix(self) -> bool:
+        return self.pc != "none"
+
+    def missing_matrix(self, prefix: str) -> str:
+        return (
+            f"-{prefix}snes_aa_pc needs a matrix, but the SNES has none: give it a Jacobian or "
+            "Picard matrix, a DM that creates one, or -snes_fd"
+        )
+
     def details(self) -> list[str]:
         return []
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
+from petsc4py import PETSc
 
 from .._host.layout import Array, dot, subtract_multiple
 from .._window.window import Window
+from .settings import PaperSettings
 
 _IN_A_ROW = 2  # iterations that must call for a restart
 _RISE = 2.0**2  # over the least residual so far
@@ -63,3 +65,38 @@ class Difference(Restarts):
             return False
         self._calls = 0
         return True
+
+
+class Schedule:
+    """Which steps are start-up steps: the first, the delayed, and those after a restart."""
+
+    def __init__(self, settings: PaperSettings, norm: float) -> None:
+        self._delay = settings.delay
+        self._restarts: Restarts | None = None
+        if settings.restart_type == "periodic":
+            self._restarts = Periodic(settings.restart)
+        elif settings.restart_type == "difference":
+            self._restarts = Difference(norm)
+        self._first = True
+        self._restart = ""  # why the next step starts afresh
+
+    def starts(self, window: Window, notes: list[str]) -> bool:
+        """Call before each step. A restart empties the window."""
+        first, self._first = self._first and not window.slots, False
+        if not self._restart:
+            return first or self._delay > 0
+        window.clear()
+        notes.append(self._restart)
+        self._restart = ""
+        return True
+
+    def see_point(self, window: Window, x: PETSc.Vec) -> None:
+        if self._restarts is not None:
+            self._restarts.before_evaluation(window, x.array_r)
+
+    def see_norm(self, norm: float) -> None:
+        if self._delay:
+            self._delay -= 1
+            self._restart = "delayed"
+        elif self._restarts is not None and self._restarts.due(norm):
+            self._restart = "restarted"

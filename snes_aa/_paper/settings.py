@@ -17,6 +17,7 @@ class PaperSettings(Settings):
     restart_type: str
     restart: int
     delay: int
+    rescues: bool  # whether s = 1 may be given up
 
     @classmethod
     def read(cls, read: Reader, optimized: bool, composite: bool) -> PaperSettings:
@@ -34,6 +35,7 @@ class PaperSettings(Settings):
             restart_type=restart_type,
             restart=read("restart") if restart_type == "periodic" else 0,
             delay=read("delay"),
+            rescues="scale" not in read.given,
         )
 
     def details(self) -> list[str]:

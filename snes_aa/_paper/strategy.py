@@ -1,82 +1,172 @@
-"""The outer iteration of the paper's methods: start-up, delay, restarts and reuse."""
+"""The outer iteration of the paper's methods: start-up, delay, restarts, reuse and rescue."""
 
 from __future__ import annotations
 
-from .._host.layout import Layout
+import functools
+
+from .._host.compat import DIVERGED_NAN
+from .._host.layout import Array, Layout
+from .._host.problem import Failure, require_finite
 from .._iterates.iterates import Iterates
 from .._iterates.protocol import Move, Needs, Run, Strategy
 from .._options.method import nodes
+from .._safeguards import stalls
+from .._safeguards.guard import Guard
 from .._safeguards.reuse import Inheritance
 from .._safeguards.scale import Scale
+from .._window.fit import NO_FIT, Fit
 from .formulas import Formulas
-from .restart import Difference, Periodic, Restarts
+from .rescue import Watch
+from .restart import Schedule
 from .scratch import Scratch
 from .settings import PaperSettings
+
+_SENSIBLE = 0.25, 4.0  # automatic scales for which s = 1 is as good
 
 
 class PaperStrategy(Strategy):
     @staticmethod
     def needs(settings: PaperSettings, layout: Layout) -> Needs:
         widest = max(node.window for node in nodes(settings.method))
-        return Needs(Scale.window(settings), Scratch.vectors(settings.method), widest)
+        vectors = Scratch.vectors(settings.method) + settings.rescues * (1 + stalls.VECTORS)
+        return Needs(max(Scale.window(settings), settings.rescues), vectors, widest)
 
     def __init__(self, settings: PaperSettings, layout: Layout) -> None:
-        self._settings = settings
-        self._scratch = Scratch(layout, settings.method)
+        self.settings, self._layout = settings, layout
+        self.scratch = Scratch(layout, settings.method)
+        self.best = layout.new_vec() if settings.rescues else None
+        self.verdict = ""  # why s = 1 was given up, in this solve or an earlier one
+        self.probed = 1.0  # the scale that the first probe found instead
+
+    @functools.cached_property
+    def landmarks(self) -> Array:
+        return self._layout.allocate(stalls.VECTORS)
 
     def start(self, iterates: Iterates) -> Run:
-        return PaperRun(iterates, self._settings, self._scratch)
+        return PaperRun(iterates, self)
+
+    def describe(self) -> list[str]:
+        if not self.verdict:
+            return []
+        return [f"s = 1 {self.verdict}, so the scale is automatic and steps are shortened"]
 
 
 class PaperRun(Run):
-    def __init__(self, iterates: Iterates, settings: PaperSettings, scratch: Scratch) -> None:
-        self.iterates = iterates
-        self._method = settings.method
-        self._scale = Scale(iterates, settings.scale, settings.method.beta)
-        self._formulas = Formulas(iterates.g, self._scale, settings, scratch)
-        self._inheritance = Inheritance(iterates)
-        self._delay = settings.delay
-        self._restarts: Restarts | None = None
-        if settings.restart_type == "periodic":
-            self._restarts = Periodic(settings.restart)
-        elif settings.restart_type == "difference":
-            self._restarts = Difference(iterates.norms.residual)
+    """The textbook method, until s = 1 proves unusable; then the same steps under a `Guard`."""
+
+    def __init__(self, iterates: Iterates, strategy: PaperStrategy) -> None:
+        self.iterates, self._strategy = iterates, strategy
+        self._method = strategy.settings.method
+        self._guard: Guard | None = None
+        if strategy.verdict:
+            self._use(None)
+            self._guard = Guard(iterates, self._scale, strategy.landmarks)
+            self._watch: Watch | None = None
+        else:
+            self._begin_textbook()
+        self._checks_verdict = bool(strategy.verdict)
+
+    def _use(self, scale: float | None) -> None:
+        strategy, iterates = self._strategy, self.iterates
+        self._scale = Scale(iterates, scale, self._method.beta)
+        self._formulas = Formulas(iterates.g, self._scale, strategy.settings, strategy.scratch)
+        self._schedule = Schedule(strategy.settings, iterates.norms.residual)
+
+    def _begin_textbook(self) -> None:
+        settings, best = self._strategy.settings, self._strategy.best
+        self._use(settings.scale)
+        self._guard = None
+        self._watch = None if best is None else Watch(self.iterates, best)
         self._adapts = settings.scale is None or settings.reuse
-        self._starting = True
-        self._restart = ""  # why the next step starts afresh
+        self._inheritance = Inheritance(self.iterates)
         self._last: tuple[float, float] | None = None  # ‖r‖ before a step, and its gain
 
     def advance(self) -> Move:
-        iterates = self.iterates
-        note = self._adapt() if self._adapts else ""
-        window = iterates.window
-        if self._restart:
-            window.clear()
-            note, self._restart, self._starting = self._restart, "", True
+        watch = self._watch
+        if self._guard is not None:
+            return self._guarded_step(self._guard, [])
+        if watch is None:
+            return self._textbook_step()
+        if not watch.verdict:
+            try:
+                return self._textbook_step()
+            except Failure as failure:
+                if failure.reason != DIVERGED_NAN:
+                    raise
+                watch.verdict = "left the domain of F"
+        return self._rescue(watch)
 
-        if self._starting or self._delay:
-            fit, beta = self._formulas.start_up(self._method, window)
-        else:
-            fit, beta = self._formulas.step(self._method, window)
-        self._starting = False
-        self._last = window.norm, fit.gain
+    def overrules(self, reason: int) -> bool:
+        return self._watch is not None and self._watch.overrules(reason)
 
-        if self._restarts is not None:
-            self._restarts.before_evaluation(window, iterates.problem.x.array_r)
-        norm = iterates.advance()
-        if self._delay:
-            self._delay -= 1
-            self._restart = "delayed"
-        elif self._restarts is not None and self._restarts.due(norm):
-            self._restart = "restarted"
-        return fit, beta, self._scale.value, note
+    def conclude(self, reason: int) -> tuple[int, float]:
+        if reason < 0 and self._guard is not None:
+            return reason, self._guard.stalls.restore_best()
+        return reason, self.iterates.norms.residual
 
-    def _adapt(self) -> str:
-        note = "dropped a stale history" if self._inheritance.drop_if_stale(self._last) else ""
+    def _step(self, notes: list[str]) -> tuple[Fit, float]:
+        window, schedule = self.iterates.window, self._schedule
+        take = self._formulas.start_up if schedule.starts(window, notes) else self._formulas.step
+        result = take(self._method, window)
+        schedule.see_point(window, self.iterates.problem.x)
+        return result
+
+    def _textbook_step(self) -> Move:
+        iterates, notes = self.iterates, list[str]()
+        if self._adapts:
+            self._adapt(notes)
+        fit, beta = self._step(notes)
+        self._last = iterates.window.norm, fit.gain
+        norms = iterates.evaluate()
+        require_finite(norms.residual, norms.x)
+        if self._watch is not None:
+            self._watch.see(norms.residual)
+        iterates.accept(norms)
+        self._schedule.see_norm(norms.residual)
+        return fit, beta, self._scale.value, ", ".join(notes)
+
+    def _adapt(self, notes: list[str]) -> None:
+        if self._inheritance.drop_if_stale(self._last):
+            notes.append("dropped a stale history")
         if self._last is not None:
             self._scale.observe()
         if not self._scale.known:
             self._scale.probe(self.iterates.accept)
-            note = "probed the scale"
-        self._starting &= not self.iterates.window.slots
-        return note
+            notes.append("probed the scale")
+
+    def _rescue(self, watch: Watch) -> Move:
+        watch.return_to_best()
+        self._strategy.verdict, self._strategy.probed = watch.verdict, 0.0
+        self._watch = None
+        self._use(None)
+        self._guard = Guard(self.iterates, self._scale, self._strategy.landmarks)
+        note = f"s = 1 {watch.verdict}; went on from the best iterate with the automatic scale"
+        return self._guarded_step(self._guard, [note])
+
+    def _guarded_step(self, guard: Guard, notes: list[str]) -> Move:
+        strategy, iterates = self._strategy, self.iterates
+        guard.prepare(notes)
+        if self._checks_verdict:
+            self._checks_verdict = False
+            if _is_sensible(self._scale.value) and not _is_sensible(strategy.probed):
+                strategy.verdict = ""  # it was about another problem
+                iterates.start_again(guard.stalls.first_x)
+                self._begin_textbook()
+                return self.advance()
+            notes.insert(0, f"s = 1 {strategy.verdict} in an earlier solve; the automatic scale")
+        strategy.probed = strategy.probed or self._scale.value
+        norm = iterates.window.norm
+        try:
+            fit, beta = self._step(notes)
+        except Failure as failure:  # at a probe or an inner step; go on with a step that has none
+            if failure.reason != DIVERGED_NAN:
+                raise
+            fit, beta = NO_FIT, 1.0
+            iterates.window.step(fit, self._scale.value, iterates.problem.x.array)
+        guard.take(norm, fit.gain, notes)
+        self._schedule.see_norm(iterates.norms.residual)
+        return fit, beta, self._scale.value, ", ".join(notes)
+
+
+def _is_sensible(scale: float) -> bool:
+    return _SENSIBLE[0] < scale < _SENSIBLE[1]

@@ -11,9 +11,7 @@ from .._host.layout import Array
 from .._host.problem import Failure
 from .._iterates.iterates import Iterates
 from .._window.trial import Norms
-
-_TRIES = 30
-_MILDEST, _STRONGEST = 0.1, 1e-3
+from .constants import MILDEST, STRONGEST, TRIES
 
 
 def confine(iterates: Iterates, radius: float) -> float:
@@ -37,18 +35,18 @@ def search(iterates: Iterates, limit: float, probing: bool = False) -> tuple[Nor
     A probe is short enough for F to be linear along it, and may go either way.
     """
     fraction = 1.0
-    for tries in range(1, _TRIES + 1):
+    for tries in range(1, TRIES + 1):
         norms = iterates.evaluate()
         finite = math.isfinite(norms.residual) and math.isfinite(norms.x)
         if finite and norms.residual <= limit:
             return norms, fraction
         iterates.reject()
         if not finite:
-            factor = -_MILDEST if probing else _MILDEST
+            factor = -MILDEST if probing else MILDEST
         elif probing:
-            factor = max(_MILDEST * limit / norms.residual, _STRONGEST ** (4 * tries))
+            factor = max(MILDEST * limit / norms.residual, STRONGEST ** (4 * tries))
         else:
-            factor = min(max(math.sqrt(limit / norms.residual), _STRONGEST**tries), _MILDEST)
+            factor = min(max(math.sqrt(limit / norms.residual), STRONGEST**tries), MILDEST)
         _shorten(iterates, factor)
         fraction *= factor
     raise Failure(Reason.DIVERGED_LINE_SEARCH if finite else DIVERGED_NAN)

@@ -9,11 +9,7 @@ from __future__ import annotations
 import math
 
 from .._iterates.iterates import Iterates
-
-_USELESS_GAIN = 0.9
-_MISMATCH = 2.0  # of the residual over the one that the fit predicted
-_PROGRESS = 0.5
-_SAMPLING = 4  # solves 1, 4, 16, ... start afresh, for comparison
+from .constants import KEPT_PROMISE, MISMATCH, SAMPLING, USELESS_GAIN
 
 
 class Inheritance:
@@ -34,10 +30,10 @@ class Inheritance:
             self._last = 0
             return False
         if last_step is None:
-            stale = window.fit(window.size).gain > _USELESS_GAIN
+            stale = window.fit(window.size).gain > USELESS_GAIN
         else:
             before, gain = last_step
-            stale = window.norm > before * min(1.0, max(_MISMATCH * gain, _PROGRESS))
+            stale = window.norm > before * min(1.0, max(MISMATCH * gain, KEPT_PROMISE))
         if stale:
             window.drop(inherited)
         return stale
@@ -48,7 +44,7 @@ class Ledger:
 
     def __init__(self) -> None:
         self._solves = 0
-        self._next_sample = _SAMPLING
+        self._next_sample = SAMPLING
         self._fresh_cost = math.inf
         self._pause, self._resume = 2, 0
 
@@ -61,6 +57,6 @@ class Ledger:
             self._resume = self._solves + self._pause
             self._pause *= 2
         if self._solves + 1 == self._next_sample:
-            self._next_sample *= _SAMPLING
+            self._next_sample *= SAMPLING
             return False
         return self._solves >= self._resume

@@ -7,19 +7,12 @@ from typing import Callable
 
 import numpy as np
 
-from .._host.layout import EPS, Array, dot
+from .._host.layout import Array, dot
 from .._iterates.iterates import Iterates
 from .._options.settings import Settings
 from .._window.fit import NO_FIT
 from .._window.trial import Norms
-from . import backtracking
-
-_PROBE = EPS**0.25  # its length, relative to x
-_PROBE_RISE = 10.0  # a probe that raises the residual more than this has gone too far
-_UNCHANGED = 1e4 * EPS  # a Δr below this share of r says nothing about the slope
-_STRIDE, _SHORT_STRIDE = 10.0, 1.5  # the growth of s on a plateau, before and after any slope
-_FLAT = 1e3  # a slope this many times slighter than before is none
-_HYSTERESIS = 2.0  # a new scale costs a pass over the window
+from . import backtracking, constants
 
 
 class Scale:
@@ -50,10 +43,12 @@ class Scale:
         before = window.norm
         if before == 0:
             return
-        sigma = min(_PROBE * max(iterates.norms.x, 1.0), radius) / before * self._orientation()
+        sigma = (
+            min(constants.PROBE * max(iterates.norms.x, 1.0), radius) / before * self._orientation()
+        )
         window.rescale(0.0)  # in ΔG = Δx − σΔr, a σ of the wrong size would drown Δx
         window.step(NO_FIT, sigma, iterates.problem.x.array)
-        limit = _PROBE_RISE * iterates.norms.residual
+        limit = constants.PROBE_RISE * iterates.norms.residual
         norms, fraction = backtracking.search(iterates, limit, probing=True)
         accept(norms)
         self.known = True
@@ -69,7 +64,7 @@ class Scale:
             return np.array([total, dot(np.maximum(unit, 0, out=unit), unit)])
 
         total, positive = self._iterates.window.layout.reduce(squares, self._iterates.window.r)
-        return -1.0 if 2 * positive - total > _PROBE**2 else 1.0
+        return -1.0 if 2 * positive - total > constants.PROBE**2 else 1.0
 
     def observe(self) -> None:
         """Learn from the step that the window has just taken in."""
@@ -77,7 +72,7 @@ class Scale:
         if not (self._adaptive and window.slots and window.norm):
             return
         step, change = window.secant()
-        if not (change > _UNCHANGED * window.norm and step > 0):
+        if not (change > constants.UNCHANGED * window.norm and step > 0):
             self._stride()
         elif self._unsigned:
             self._take_sign(step / change, change, *self._unsigned)
@@ -88,19 +83,19 @@ class Scale:
         """Cross a plateau in growing steps, both ways in turn while the sign is unknown."""
         self._iterates.window.clear()
         if not self._unsigned:
-            self._set(_SHORT_STRIDE * self.value)
+            self._set(constants.SHORT_STRIDE * self.value)
         elif self._earlier:
             self._unsigned = None
-            self._set(_STRIDE * self._earlier)
+            self._set(constants.STRIDE * self._earlier)
         else:
-            self._set(-_STRIDE * self._unsigned[1])
+            self._set(-constants.STRIDE * self._unsigned[1])
             self._unsigned = self._iterates.window.norm, self.value
 
     def _take_sign(self, ratio: float, change: float, before: float, sigma: float) -> None:
         # The step was −σr, and 2 Re rᴴΔr = ‖r + Δr‖² − ‖r‖² − ‖Δr‖².
         slope = math.hypot(before, change) - self._iterates.window.norm
         sign = math.copysign(1, slope) * math.copysign(1, sigma)
-        if self._earlier and ratio > _FLAT * abs(self._earlier):
+        if self._earlier and ratio > constants.FLAT * abs(self._earlier):
             sign = self._earlier  # the sign of so slight a slope means nothing
         self._unsigned = None
         self._ratios = [(ratio, self._iterates.window.count)]
@@ -110,7 +105,7 @@ class Scale:
         smaller = [seen for seen in self._ratios if seen[0] < ratio]
         self._ratios = [*smaller, (ratio, self._iterates.window.count)]
         least = self._ratios[0][0]
-        if not 1 / _HYSTERESIS < least / abs(self.value) < _HYSTERESIS:
+        if not 1 / constants.HYSTERESIS < least / abs(self.value) < constants.HYSTERESIS:
             self._set(math.copysign(least, self.value))
 
     def forget_before(self, count: int) -> None:
@@ -123,6 +118,12 @@ class Scale:
         self._ratios = []
         self._unsigned = None
         self.known = not self._adaptive
+
+    def begin_again(self) -> None:
+        """The map has been renewed, and x − r is a sensible step once more."""
+        if self._adaptive:
+            self._ratios = []
+            self._set(1.0)
 
     def _set(self, value: float) -> None:
         self.value = value

@@ -10,7 +10,7 @@ from typing import Any, Callable, TypeVar, cast
 
 from petsc4py import PETSc
 
-from .._host import capi, compat
+from .._host import bounds, capi, compat, defaults, jacobian, locks, members
 from .._host.problem import Problem
 from .._iterates.protocol import Strategy
 from .._options import table
@@ -60,6 +60,7 @@ class Solver:
     """
 
     _strategy: type[Strategy]
+    _limits = defaults.JACOBIAN_FREE
 
     def __init__(self, **keywords: Any) -> None:
         title = f"snes_aa.{type(self).__name__}"
@@ -75,7 +76,6 @@ class Solver:
             )
         self.records: list[Record] = []
         self._given = given
-        self._from_options = False
         self._handle: int | None = None
         self._workspace: Workspace | None = None
 
@@ -92,16 +92,30 @@ class Solver:
             raise ValueError("this snes_aa solver belongs to another SNES: make one for each")
         self._handle = snes.handle
         _attached[snes.handle] = None
-        _set_default_limits(snes)
+        self._members = members.of(snes)
+        self._defaults = defaults.Defaults(snes, self._limits)
+        self._claim_the_ksp()
+
+    def _claim_the_ksp(self) -> None:
+        """After a type that has none, PETSc would not read the KSP's options."""
+        if self._settings.needs_matrix:
+            self._members.uses_ksp = True
 
     def destroy(self, snes: PETSc.SNES) -> None:
         if self._handle == snes.handle:
             self.reset(snes)
+            self._defaults.withdraw(snes)
+            bounds.release(snes)
             _attached.pop(snes.handle, None)
             self._handle = None
 
+    @_entry_point
     def setUp(self, snes: PETSc.SNES) -> None:
         compat.repair_left_npc(snes)
+        # It spares FAS an evaluation. With a left NPC, the function Vec does not hold F.
+        capi.call("SNESSetAlwaysComputesFinalResidual", snes, not compat.has_left_npc(snes))
+        if self._settings.needs_matrix or jacobian.residual_needs_matrix(snes):
+            jacobian.set_up(snes)
 
     def reset(self, snes: PETSc.SNES) -> None:
         if self._workspace is not None:
@@ -118,41 +132,31 @@ class Solver:
         reader = Reader(self._given, look_up, prefix)
         self._settings = self._read(reader)
         self._given = reader.given
-        self._from_options = True
+        self._claim_the_ksp()
         if database.hasName("help"):
             text = table.help_text(f"snes_aa.{type(self).__name__}", prefix, self._given)
             PETSc.Sys.Print(text, comm=snes.getComm())
 
     def view(self, snes: PETSc.SNES, viewer: PETSc.Viewer) -> None:
         if viewer.getType() == PETSc.Viewer.Type.ASCII:
-            for line in self._settings.describe():
+            learnt = self._workspace.strategy.describe() if self._workspace else []
+            for line in (*self._settings.describe(), *learnt):
                 viewer.printfASCII(f"  {line}\n")
 
     @_entry_point
     def solve(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
-        key = Key.of(snes, x, self._settings)
+        key = Key.of(snes, self._members, x, self._settings)
         if self._workspace is None or key != self._workspace.key:
             self.reset(snes)
+            if self._settings.needs_matrix:  # the options may be newer than the set-up
+                jacobian.set_up(snes)
+                if not jacobian.can_assemble(snes):
+                    raise ValueError(self._settings.missing_matrix(snes.getOptionsPrefix() or ""))
             self._workspace = Workspace(key, x, self._strategy)
-        workspace = self._workspace
         self.records = []
+        problem = Problem(snes, self._members, b, x, self._workspace.layout)
         try:
-            problem = Problem(snes, b, x, workspace.layout)
-            loop.solve(problem, workspace, self.records, self._from_options)
-        finally:
-            workspace.maps.end_solve()
-
-
-def _set_default_limits(snes: PETSc.SNES) -> None:
-    """Give `anderson`'s limits and no step test, wherever the user has left PETSc's defaults."""
-    if snes.getAttr("snes_aa_limits"):  # each setFromOptions makes a new context
-        return
-    snes.setAttr("snes_aa_limits", True)
-    database = PETSc.Options(snes.getOptionsPrefix())
-    _, _, stol, max_it = snes.getTolerances()
-    if max_it == 50 and not database.hasName("snes_max_it"):
-        snes.setTolerances(max_it=10000)
-    if snes.getMaxFunctionEvaluations() == 10000 and not database.hasName("snes_max_funcs"):
-        snes.setMaxFunctionEvaluations(30000)
-    if stol == 1e-8 and not database.hasName("snes_stol"):
-        snes.setTolerances(stol=0.0)
+            loop.solve(problem, self._workspace, self.records)
+        except BaseException:
+            locks.discard_krylov_vectors(snes)
+            raise

@@ -7,7 +7,8 @@ import math
 import numpy as np
 from petsc4py import PETSc
 
-from .._host import capi
+from .._host import locks
+from .._host.compat import Reason
 from .._host.layout import Array
 from .._host.problem import Failure, Problem
 from .._iterates.iterates import Iterates
@@ -17,7 +18,7 @@ from .stopping import Stopping
 from .workspace import Workspace
 
 
-def solve(problem: Problem, workspace: Workspace, records: list[Record], options: bool) -> None:
+def solve(problem: Problem, workspace: Workspace, records: list[Record]) -> None:
     """Run to a converged reason. However it ends, x is an outer iterate and F belongs to it."""
     window, settings = workspace.window, workspace.settings
     inherited = bool(window.slots)
@@ -25,19 +26,17 @@ def solve(problem: Problem, workspace: Workspace, records: list[Record], options
     try:
         with np.errstate(all="ignore"):  # the norms reveal what is not finite
             try:
-                run = workspace.strategy.start(workspace.first_iterate(problem, options))
-                reason = _iterate(
-                    run, Stopping(run.iterates, window.size), records, settings.monitor
-                )
+                run = workspace.strategy.start(workspace.first_iterate(problem))
+                reason = _iterate(run, Stopping(run, window.size), records, settings.monitor)
+                problem.layout.ranks.check()
             except Failure as failure:
-                reason = failure.reason
+                reason = _explain(problem, failure.reason)
                 if run is not None:
                     run.iterates.restore()
-            problem.layout.ranks.check()
+            problem.snes.setConvergedReason(Reason.ITERATING)
             reason, norm = (reason, math.inf) if run is None else run.conclude(reason)
     except BaseException:
-        for vec in (problem.x, problem.function, *problem.layout.vecs):
-            capi.unlock(vec)
+        locks.unlock(problem.x, problem.function, problem.update, *problem.layout.vecs)
         window.clear()
         if run is not None:
             run.iterates.restore()
@@ -50,34 +49,40 @@ def solve(problem: Problem, workspace: Workspace, records: list[Record], options
 
 
 def _iterate(run: Run, stopping: Stopping, records: list[Record], monitor: bool) -> int:
-    iterates = run.iterates
-    problem = iterates.problem
-    snes = problem.snes
-    update_hook = capi.update_hook(snes)
+    problem = run.iterates.problem
+    snes, members = problem.snes, problem.members
     iteration = 0
     while True:
-        norms = iterates.norms
+        norms = run.iterates.norms
+        residual, members.x_norm, members.step_norm = norms
         snes.setIterationNumber(iteration)
-        snes.setFunctionNorm(norms.residual)
-        snes.logConvergenceHistory(norms.residual, problem.linear_iterations)
+        snes.setFunctionNorm(residual)
+        snes.logConvergenceHistory(residual, problem.linear_iterations)
         problem.linear_iterations = 0
-        snes.setConvergedReason(stopping.reason(iteration, norms))
-        problem.call(snes.monitor, iteration, norms.residual)
+        snes.setConvergedReason(snes.getConvergedReason() or stopping.reason(iteration, norms))
+        problem.call(snes.monitor, iteration, residual)
         if monitor and iteration:
             indent = "  " * snes.getTabLevel()
             PETSc.Sys.Print(f"{indent}{records[-1]}", comm=snes.getComm())
         reason: int = snes.getConvergedReason()  # a monitor may have set one
         if reason:
-            return reason
-        if update_hook is not None:
-            problem.call(update_hook, iteration)
-            if _has_changed(iterates):
-                iterates.advance()
+            return _explain(problem, reason)
+        if members.update_hook:
+            problem.call_update_hook(iteration)
+            if _has_changed(run.iterates):
+                run.iterates.advance()
 
         fit, beta, scale, note = run.advance()
         iteration += 1
         figures = fit.window, beta, fit.gain, fit.condition, problem.evaluations, scale
         records.append(Record(iteration, *figures, note))
+
+
+def _explain(problem: Problem, reason: int) -> int:
+    """Only DIVERGED_FUNCTION_DOMAIN makes TS try a shorter step, whatever its other settings."""
+    if reason < 0 and problem.has_left_the_domain(reason):
+        return Reason.DIVERGED_FUNCTION_DOMAIN
+    return reason
 
 
 def _has_changed(iterates: Iterates) -> bool:

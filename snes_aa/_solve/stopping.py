@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from .._host import capi
-from .._host.compat import Reason
+from .._host.compat import SCHEDULE_SKIPS_THE_TEST, Reason
 from .._host.layout import EPS
-from .._iterates.iterates import Iterates
+from .._iterates.protocol import Run
 from .._maps.rounding import at_rounding_level
 from .._window.trial import Norms
 
@@ -22,18 +22,22 @@ _FIRST_CHECK = 4  # idle iterations before the rounding level is measured
 class Stopping:
     """The SNES's own test, then its limit, then stagnation."""
 
-    def __init__(self, iterates: Iterates, window: int) -> None:
-        self._iterates = iterates
-        self._snes = snes = iterates.problem.snes
-        self._run = iterates.problem.run
-        rtol, _, _, self._max_it = snes.getTolerances()
+    def __init__(self, run: Run, window: int) -> None:
+        self._run = run
+        self._problem = problem = run.iterates.problem
+        self._snes = snes = problem.snes
+        rtol = snes.getTolerances()[0]
         schedule = snes.NormSchedule
-        self._tested = snes.getNormSchedule() in (schedule.ALWAYS, schedule.DEFAULT)
-        self._test = capi.convergence_test(snes)
-        self._may_succeed = rtol > 0 and self._test == "default"
+        always = snes.getNormSchedule() in (schedule.ALWAYS, schedule.DEFAULT)
+        self._tested = always or not SCHEDULE_SKIPS_THE_TEST
+        test = problem.members.convergence_test
+        self._default = test == capi.address("SNESConvergedDefault")
+        # A smoother or NPC is meant to do its sweeps, even at the root.
+        self._may_stagnate = test != capi.address("SNESConvergedSkip") and (always or rtol > 0)
+        self._may_succeed = rtol > 0 and self._default
         # A stalled window renews itself within its own length, so wait longer than that.
         self._patience = 50 + 2 * window
-        self._first = iterates.norms
+        self._first = run.iterates.norms
         self._least, self._least_at = math.inf, 0
         self._travelled = 0.0
         self._idle = self._stuck = 0  # since the least residual; they call for a check, and an end
@@ -41,20 +45,25 @@ class Stopping:
         self._next_check = _FIRST_CHECK
 
     def reason(self, iteration: int, norms: Norms) -> int:
+        problem = self._problem
         if not self._tested:
-            return Reason.CONVERGED_ITS if iteration >= self._max_it else Reason.ITERATING
+            return Reason.CONVERGED_ITS if iteration >= problem.members.max_it else Reason.ITERATING
         residual, x, step = norms
         # The default test would read a step of exactly 0, the plainest stall, as convergence.
-        shown = x if step == 0 and self._test == "default" else step
-        reason: int = self._run(self._snes.callConvergenceTest, iteration, x, shown, residual)
-        if reason:
+        shown = x if step == 0 and self._default else step
+        test = self._snes.callConvergenceTest
+        reason: int = problem.call_together(test, iteration, x, shown, residual)
+        if reason and not (self._default and self._run.overrules(reason)):
             return reason
-        if iteration >= self._max_it:
-            # A callback may have raised the limit.
-            self._max_it = self._snes.getTolerances()[3]
-            if iteration >= self._max_it:
-                return Reason.DIVERGED_MAX_IT
-        return Reason.ITERATING if self._test == "skip" else self._stagnation(iteration, norms)
+        if iteration >= problem.members.max_it:
+            return Reason.DIVERGED_MAX_IT
+        reason = self._stagnation(iteration, norms) if self._may_stagnate else Reason.ITERATING
+        if reason and self._run.overrules(reason):
+            self._least = math.inf  # what follows is a new attempt
+            return Reason.ITERATING
+        if reason > 0:
+            problem.revisit()
+        return reason
 
     def _stagnation(self, iteration: int, norms: Norms) -> int:
         residual, x, step = norms
@@ -89,7 +98,7 @@ class Stopping:
         return self._stuck >= max(self._patience, self._least_at // 4)
 
     def _at_rounding_level(self) -> bool:
-        g = self._iterates.g
+        g = self._run.iterates.g
         found = at_rounding_level(g.problem, g.tested(), g.residual)
-        self._iterates.restore()
+        self._run.iterates.restore()
         return found

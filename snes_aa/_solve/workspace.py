@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from petsc4py import PETSc
 
-from .._host import capi, memory
+from .._host import line_search, memory
 from .._host.layout import Layout
 from .._host.problem import Problem
 from .._iterates.iterates import Iterates, LazyIterates
@@ -28,9 +28,10 @@ class Key(NamedTuple):
     post_check: bool
 
     @classmethod
-    def of(cls, snes: PETSc.SNES, x: PETSc.Vec, settings: Settings) -> Key:
+    def of(cls, snes: PETSc.SNES, members: Any, x: PETSc.Vec, settings: Settings) -> Key:
         vectors = x.getType(), x.getOwnershipRanges().tobytes()
-        return cls(settings, vectors, Choice.of(snes, settings.pc), bool(capi.post_check(snes)))
+        maps = Choice.of(snes, members, settings.pc)
+        return cls(settings, vectors, maps, line_search.has_post_check(members))
 
 
 class Workspace:
@@ -51,8 +52,8 @@ class Workspace:
         self._copies = layout.allocate(copies)
         self._previous = layout.new_vec() if key.post_check else None
 
-    def first_iterate(self, problem: Problem, from_options: bool) -> Iterates:
-        g = self.maps.build(problem, from_options)
+    def first_iterate(self, problem: Problem) -> Iterates:
+        g = self.maps.build(problem)
         if g.r_is_residual:
             return Iterates(g, self.window, self._previous)
         return LazyIterates(g, self.window, self._previous, self._copies)

@@ -19,7 +19,7 @@ from helpers import (
     stiff,
     use,
 )
-from snes_aa._host.compat import CAN_READ_BOUNDS
+from snes_aa._host import capi
 from snes_aa._options.notation import parse
 
 EXACT = "-ksp_type preonly -pc_type redundant"
@@ -73,7 +73,8 @@ def test_any_ksp_and_pc_when_only_a_dm_supplies_the_matrix(name, pc, linear):
     result = solve(Bratu((17, 17)), use(name), f"-snes_aa_pc {pc} {linear}")
     result.assert_solved()
     assert result.iterations < 20
-    assert result.snes.getKSP().getIterationNumber() == result.snes.getLinearSolveIterations()
+    total = capi.get("KSPGetTotalIterations", result.snes.getKSP(), capi.Int)
+    assert total == result.snes.getLinearSolveIterations() > 0
 
 
 @pytest.mark.parametrize("n", [64, 256, pytest.param(1024, marks=pytest.mark.thorough)])
@@ -200,7 +201,7 @@ def bounded(solver, options=""):
     return run
 
 
-@pytest.mark.skipif(not CAN_READ_BOUNDS or IS_COMPLEX, reason="needs getVariableBounds")
+@pytest.mark.skipif(IS_COMPLEX, reason="vinewtonrsls needs real scalars")
 @pytest.mark.parametrize(
     "options", ["", "-snes_aa_scale 0.5", "-snes_aa_scale auto", "-snes_aa_pc updated"]
 )
@@ -216,15 +217,7 @@ def test_bounds_give_the_solution_of_the_complementarity_problem(name, options):
     np.testing.assert_allclose(result.solution, expected, atol=1e-7)
 
 
-@pytest.mark.skipif(not CAN_READ_BOUNDS, reason="needs getVariableBounds")
 def test_crossed_bounds_are_refused():
     run = Solve(stiff(), use("AA"))
     run.snes.setVariableBounds(run.problem.vec(1.0), run.problem.vec(np.arange(40)))
     assert "upper bound in 1 entries" in str(raised(run.run))
-
-
-@pytest.mark.skipif(CAN_READ_BOUNDS, reason="this petsc4py reads bounds")
-def test_bounds_that_cannot_be_read_are_refused_and_not_ignored():
-    run = bounded(use("AA"))
-    assert "cannot read them" in str(raised(run.run))
-    assert not run.problem.points

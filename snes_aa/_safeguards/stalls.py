@@ -1,4 +1,4 @@
-"""What `Auto` does when it stops making progress. It tries three remedies in turn."""
+"""What a guarded solve does when it stops making progress: three remedies in turn."""
 
 from __future__ import annotations
 
@@ -18,8 +18,8 @@ class Stalls:
 
     def __init__(self, iterates: Iterates, storage: Array) -> None:
         self._iterates = iterates
-        self._start, self._best = storage[0], storage[1:]
-        self._start[:] = iterates.saved()[0]
+        self.first_x, self._best = storage[0], storage[1:]
+        self.first_x[:] = iterates.saved()[0]
         self._first = self._least = self._mark = iterates.norms.residual
         self._count, self._idle, self._troubled = 0, 0, False
         self._first_step = self._step_from_best = 0.0
@@ -71,7 +71,7 @@ class Stalls:
             place, self.radius = "here", math.inf
         elif remedy == 2 and self._least > constants.WORTH_KEEPING * self._first:
             place, self.radius = "from the first iterate", caution * self._first_step
-            self._go_to(self._start)
+            self._go_to(self.first_x)
         else:  # short ones do not run away where F levels off
             place, self.radius = "from the best iterate", caution * self._step_from_best
             if self._least < constants.PROGRESS * self._current:

@@ -1,0 +1,1 @@
+"""Unchanged programs from PETSc's tutorials, under their own Newton and under our types."""

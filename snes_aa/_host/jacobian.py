@@ -1,0 +1,117 @@
+"""The SNES's own matrices and KSP, used as `newtonls` uses them."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from . import capi
+from .compat import Reason
+from .problem import Failure, Problem
+
+_NANORINF = -9  # a KSP's reason
+
+
+def residual_needs_matrix(snes: PETSc.SNES) -> bool:
+    """That of SNESSetPicard does."""
+    return bool(capi.get("DMSNESGetPicard", snes.getDM(), before=1, after=1))
+
+
+def set_up(snes: PETSc.SNES) -> None:
+    """Give the SNES what it would have as newtonls: matrices, and a way to fill them."""
+    # A DMShell may have nothing to make one from. `can_assemble` then says so.
+    is_shell = snes.getDM().getType() == "shell"
+    with contextlib.suppress(*[PETSc.Error] * is_shell):
+        capi.call("SNESSetUpMatrices", snes)
+    matrix = snes.getJacobian()[1]
+    if matrix and matrix.getType() not in ("mffd", "shell") and not _function(snes):
+        name = "SNESComputeJacobianDefault" + ("" if "dense" in matrix.getType() else "Color")
+        capi.call("SNESSetJacobian", snes, None, None, getattr(capi.library, name), None)
+
+
+def can_assemble(snes: PETSc.SNES) -> bool:
+    """Coloured differences need a pattern, from the DM or from the matrix."""
+    matrix = snes.getJacobian()[1]
+    if matrix and _function(snes) == capi.address("SNESComputeJacobianDefaultColor"):
+        given = capi.get("SNESGetJacobian", snes, before=3)
+        return bool(given or matrix.assembled or capi.flag("DMHasColoring", snes.getDM()))
+    return bool(matrix and _function(snes))
+
+
+def _function(snes: PETSc.SNES) -> int | None:
+    return capi.get("SNESGetJacobian", snes, before=2, after=1)
+
+
+class Jacobian:
+    """For one solve. Options, lags, hooks and counts are right because nothing is copied."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.ksp: Any = problem.snes.getKSP()
+        self.operator, self.matrix = problem.snes.getJacobian()[:2]
+        self.lag: int = capi.get("SNESGetLagJacobian", problem.snes, capi.Int)
+        self.assembly_evaluations = 0  # of F by finite differences, the last time
+        self._state = self.matrix.stateGet()  # of the matrix that the PC belongs to
+        problem.members.linear_failures = 0
+
+    def assemble(self) -> bool:
+        """At the solution Vec. Returns False if the user's lag has kept the old matrix."""
+        problem, snes = self._problem, self._problem.snes
+        problem.revisit()  # callbacks, those of TS among them, count on state left by F
+        before = self.matrix.stateGet()
+        problem.require_budget(self.assembly_evaluations)
+        counted = snes.getFunctionEvaluations()
+        problem.call(snes.computeJacobian, problem.x, self.operator, self.matrix)
+        self.assembly_evaluations = snes.getFunctionEvaluations() - counted
+        problem.evaluations += self.assembly_evaluations
+        self.operator, self.matrix = snes.getJacobian()[:2]  # a callback may replace them
+        self._state = self.matrix.stateGet()
+        notes = np.array([problem.members.jacobian_domain_error, self._state != before], float)
+        outside, changed = problem.layout.ranks.sum(notes).tolist()
+        if outside and capi.flag("SNESGetCheckJacobianDomainError", snes):
+            raise Failure(Reason.DIVERGED_JACOBIAN_DOMAIN)
+        self.ksp.setOperators(self.operator, self.matrix)
+        return bool(changed) or self.lag <= 1
+
+    def keep(self) -> None:
+        """Call instead of `assemble`."""
+        if self.operator.getType() == "mffd":
+            self.operator.assemble()  # it differences against the function Vec, which has moved on
+
+    def solve(self, right: PETSc.Vec, out: PETSc.Vec) -> bool:
+        """Returns whether the KSP has converged."""
+        problem, ksp = self._problem, self.ksp
+        counted = problem.snes.getFunctionEvaluations()
+        if self.matrix.stateGet() == self._state:
+            problem.call_together(ksp.solve, right, out)
+        else:  # SNESSetPicard refills the matrix at every evaluation of F
+            self._solve_with_the_old_pc(right, out)
+        problem.evaluations += problem.snes.getFunctionEvaluations() - counted
+        iterations = ksp.getIterationNumber()
+        problem.linear_iterations += iterations
+        problem.members.linear_iterations += iterations
+        return bool(ksp.getConvergedReason() >= 0)
+
+    def _solve_with_the_old_pc(self, right: PETSc.Vec, out: PETSc.Vec) -> None:
+        pc = self.ksp.getPC()
+        reused = capi.flag("PCGetReusePreconditioner", pc)
+        pc.setReusePreconditioner(True)
+        try:
+            self._problem.call_together(self.ksp.solve, right, out)
+        finally:
+            pc.setReusePreconditioner(reused)
+
+    def count_failure(self) -> None:
+        """Of the last solve. It ends the SNES's, unless the user allows more."""
+        problem = self._problem
+        if self.ksp.getConvergedReason() == _NANORINF:
+            outside = problem.on_any_rank(problem.members.domain_error)
+            raise Failure(
+                Reason.DIVERGED_FUNCTION_DOMAIN if outside else Reason.DIVERGED_LINEAR_SOLVE
+            )
+        problem.members.linear_failures += 1
+        if problem.members.linear_failures >= problem.snes.getMaxKSPFailures() >= 0:
+            raise Failure(Reason.DIVERGED_LINEAR_SOLVE)

@@ -1,0 +1,43 @@
+"""Undoes the read locks that PETSc leaves on Vecs when a callback raises through it."""
+
+from __future__ import annotations
+
+import inspect
+import traceback
+
+from petsc4py import PETSc
+
+from . import capi
+
+
+def unlock(*vecs: PETSc.Vec) -> None:
+    if hasattr(capi.library, "VecLockGet"):  # older optimized builds have no locks
+        for vec in vecs:
+            for _ in range(capi.get("VecLockGet", vec, capi.Int)):
+                capi.call("VecLockReadPop", vec)
+
+
+def unlock_argument(error: BaseException) -> None:
+    """Unlock the point that the callback was given.
+
+    Under colouring, -snes_mf or an NPC, that is a work Vec for which PETSc has no getter.
+    """
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        if not frame.f_globals.get("__name__", "").startswith(("snes_aa.", "petsc4py")):
+            names, rest, _, values = inspect.getargvalues(frame)
+            arguments = [*map(values.get, names), *values.get(rest or "", ())]
+            unlock(*[vec for vec in arguments if isinstance(vec, PETSc.Vec) and vec][:1])
+            return
+
+
+def discard_krylov_vectors(snes: PETSc.SNES) -> None:
+    """Those too may be locked, here or in an NPC. The PC is kept out of the reset."""
+    ksp = snes.getKSP()
+    if ksp.getType():
+        pc, stand_in = ksp.getPC(), PETSc.PC().create(snes.getComm())
+        ksp.setPC(stand_in)
+        ksp.reset()
+        ksp.setPC(pc)
+        stand_in.destroy()
+    if snes.hasNPC():
+        discard_krylov_vectors(snes.getNPC())

@@ -1,0 +1,36 @@
+"""The safeguards' thresholds, each with its reason. `make bench` shows what each rule is worth."""
+
+from .._host.layout import EPS
+
+# The fit
+MISMATCH = 2.0  # of the residual over the predicted one; a linear F stays below 1 + s‖J‖ ≈ 2
+MISLEADING_STEPS = 2  # before a frozen matrix is blamed; one may be the window's fault
+
+# The scale
+PROBE = EPS**0.25  # its length relative to x: short for a slope, yet long enough to be a difference
+PROBE_RISE = 10.0  # a probe that raises the residual more than this has gone too far
+UNCHANGED = 1e4 * EPS  # a Δr below this share of r has under four digits, and says nothing
+STRIDE, SHORT_STRIDE = 10.0, 1.5  # the growth of s on a plateau, before and after any slope
+FLAT = 1e3  # a slope this many times slighter than before is none
+HYSTERESIS = 2.0  # a new scale costs a pass over the window, and the fit makes up for so little
+
+# Shortening
+TRIES = 30  # at a tenth or less each, enough to come back from 1e30 times too far
+MILDEST, STRONGEST = 0.1, 1e-3  # the usual bound of a line search, and its growth from try to try
+
+# Reuse
+USELESS_GAIN = 0.9  # an inherited window that explains under a tenth is of another problem
+KEPT_PROMISE = 0.5  # a step that halves the residual is good, whatever the fit predicted
+SAMPLING = 4  # solves 1, 4, 16, ... start afresh, which costs a vanishing share of them
+
+# Stalls
+PROGRESS = 0.999  # so slight a fall counts, since a Krylov method starts that slowly on a fine grid
+PATIENCE = 10.0  # iterations without progress: half a window, in which misleading steps leave it
+PATIENCE_GROWTH = 1.3  # at each stall, so that a slow method is left alone in the end
+CALM = 5  # times the patience while the fits hold, since a Krylov method has plateaus too
+RISE = 10.0  # allowed over the best residual, for a curved valley; it grows as much at each stall
+CEILING = 1e3  # over the first residual; PETSc gives up at 1e4
+WORTH_KEEPING = 1e-2  # a fall of the residual that is not given up for a new beginning
+# A bounded step starts at a quarter of the one that failed, as in a trust region. It widens after
+# a success by a little more than it narrows after a failure, so that the bound fades.
+CAUTION, WIDEN, NARROW = 0.25, 1.5, 0.7

@@ -1,0 +1,73 @@
+"""The safeguards around one step, whichever formula makes it."""
+
+from __future__ import annotations
+
+from .._host.layout import Array
+from .._iterates.iterates import Iterates
+from . import backtracking, constants
+from .reuse import Inheritance
+from .scale import Scale
+from .stalls import Stalls
+
+
+class Guard:
+    """Every decision rests on reduced norms, so all ranks take it alike."""
+
+    def __init__(self, iterates: Iterates, scale: Scale, landmarks: Array) -> None:
+        self.iterates, self.scale = iterates, scale
+        self.stalls = Stalls(iterates, landmarks)
+        self._inheritance = Inheritance(iterates)
+        self._last: tuple[float, float] | None = None  # ‖r‖ before a step, and its gain
+        self._shortened = False
+        self._misleading_steps = 0  # since the map was last renewed
+
+    def prepare(self, notes: list[str]) -> None:
+        """Before a step: decide, from how the last one went, what is still worth remembering."""
+        if self._inheritance.drop_if_stale(self._last):
+            notes.append("dropped a stale history")
+        if self._last is not None:
+            self._learn(*self._last, notes)
+        if not self.scale.known:
+            self.scale.probe(self.stalls.accept, self.stalls.radius)
+            notes.append("probed the scale")
+
+    def take(self, norm: float, gain: float, notes: list[str]) -> float:
+        """Take the step in the solution Vec, from ‖r‖ = `norm`. Returns the share taken."""
+        iterates, stalls = self.iterates, self.stalls
+        self._last = norm, gain
+        fraction = backtracking.confine(iterates, stalls.radius)
+        norms, kept = backtracking.search(iterates, stalls.limit)
+        stalls.accept_step(norms)
+        self._shortened = kept < 1
+        if fraction * kept < 1:
+            notes.append("shortened the step")
+        return fraction * kept
+
+    def _learn(self, before: float, gain: float, notes: list[str]) -> None:
+        window = self.iterates.window
+        misled = self._shortened or window.norm > before * max(1.0, constants.MISMATCH * gain)
+        if misled and window.slots:
+            self._halve()
+            notes.append("halved the window")
+        self.scale.observe()
+        self._misleading_steps += misled
+        if self.stalls.has_stalled(troubled=misled or not window.slots):
+            notes.append(self.stalls.recover())
+            self._renew(notes)
+            self.iterates.window.clear()
+            self.scale.forget()
+        elif self._misleading_steps >= constants.MISLEADING_STEPS and self._renew(notes):
+            self.scale.begin_again()
+
+    def _halve(self) -> None:
+        """F is not linear across the window, and its older half is the farther away."""
+        window = self.iterates.window
+        window.drop(window.slots[: len(window.slots) // 2])
+        self.scale.forget_before(window.births()[0])
+
+    def _renew(self, notes: list[str]) -> bool:
+        self._misleading_steps = 0
+        renewed = self.iterates.renew_map()
+        if renewed:
+            notes.append("renewed the matrix")
+        return renewed
