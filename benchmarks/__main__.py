@@ -13,7 +13,7 @@ import numpy as np
 from program import BadInput, PETSc, option
 from report import progress, write_table
 
-from . import costs, evaluations, pictures, time_stepping, time_to_solution
+from . import costs, coupled, evaluations, pictures, time_stepping, time_to_solution
 from .sizes import SIZES
 
 TABLES = {
@@ -32,6 +32,9 @@ TABLES = {
     "suite": evaluations.suite,
     "summary": evaluations.summary,
     "scaling": evaluations.scaling,
+    "coupled": coupled.against_peers,
+    "units": coupled.units,
+    "stable": coupled.stable,
     "ablation": evaluations.ablation,
 }
 PICTURES = {

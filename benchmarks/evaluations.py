@@ -12,20 +12,25 @@ from typing import Any
 from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
 from linear import Linear
-from snes_aa._auto import constants, thinning
 from snes_aa._safeguards import constants as thresholds
-from snes_aa._safeguards import guard, stalls
+from snes_aa._safeguards import guard, stalls, thinning
 
 from .sizes import Size, Table
 from .solvers import ours, run
 from .suite import CASES, HELD_OUT, TUNING
 from .suite.case import Case
 
-NATIVE = ["anderson", "ngmres", "qn", "ncg"]
+_MATRIX_FREE = "-snes_type newtonls -snes_mf 1 -snes_max_it 1000 -snes_max_funcs 30000"
+NATIVE = {
+    **{name: f"-snes_type {name}" for name in ("anderson", "ngmres", "qn", "ncg")},
+    "broyden": "-snes_type qn -snes_qn_type broyden",
+    "newtonls, mf": _MATRIX_FREE,
+    "newtonls, mf, EW": f"{_MATRIX_FREE} -snes_ksp_ew 1",
+}
 PAPER = ["AA", "AAoptD", "AAComposite", "AAoptDComposite"]
 SOLVERS = {
     "Auto": ours("Auto"),
-    **{name: f"-snes_type {name}" for name in NATIVE},
+    **NATIVE,
     **{name: ours(name) for name in PAPER},
 }
 
@@ -119,7 +124,7 @@ ABLATIONS: dict[str, Any] = {
     "updates of the scale": (thresholds, "HYSTERESIS", math.inf),
     "the limit on a rising residual": (stalls.Stalls, "limit", math.inf),
     "halving the window": (guard.Guard, "_halve", lambda _: None),
-    "the bound on the condition": (constants, "CONDITION", math.inf),
+    "the bound on the condition": (thresholds, "CONDITION", math.inf),
     "restarts after a stall": (stalls.Stalls, "has_stalled", lambda *_, **__: False),
     "the cap on memory (m = 200)": "-snes_aa_m 200",
 }

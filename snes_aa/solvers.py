@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ._auto import strategy as auto
+from ._auto.settings import AutoSettings
+from ._auto.strategy import AutoStrategy
 from ._options.settings import Reader, Settings
 from ._paper.settings import PaperSettings
 from ._paper.strategy import PaperStrategy
@@ -61,7 +62,7 @@ class Auto(Solver):
     It needs no option. It is no substitute for Newton's method with a good preconditioner.
     """
 
-    _strategy = auto.AutoStrategy
+    _strategy = AutoStrategy
 
     def _read(self, reader: Reader) -> Settings:
-        return auto.read_settings(reader)
+        return AutoSettings.read(reader)

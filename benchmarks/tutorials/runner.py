@@ -20,7 +20,9 @@ EXAMPLES = Path("/usr/share/petsc/3.18/share/petsc/examples/src")
 _PACKAGES = "petsc", "hdf5-openmpi"  # DMPlex's headers include HDF5's
 _NUMBER = r"(?<![\w.])-?\d+\.?\d*(?:[eE][-+]?\d+)?"
 # What a solver is free to change: its counts, and what it leaves of the residual.
-_ABOUT_THE_SOLVER = re.compile(r"iter|\bits\b|residual|SNES|solve|steps|check|maxit|Level", re.IGNORECASE)
+_ABOUT_THE_SOLVER = re.compile(
+    r"iter|\bits\b|residual|SNES|solve|steps|check|maxit|Level|range|CONVERGED", re.IGNORECASE
+)
 _ERROR_NORM = re.compile("error", re.IGNORECASE)
 
 

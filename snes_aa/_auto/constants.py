@@ -1,10 +1,46 @@
 """Auto's thresholds, each with its reason. Those that it shares are in `_safeguards`."""
 
-from .._window.gram import GRAM_RANK_LIMIT
+from .._host.layout import EPS
 
-# The fit
-CONDITION = GRAM_RANK_LIMIT  # the most that the Gram matrix resolves, so that QR is never needed
+# Probes of the fields, relative to a field's size
+FIELD_PROBE = EPS**0.25  # as for the scale of a single field
+ENTRY_PROBE = EPS**0.4  # a whole Jacobian is inverted, and so needs more digits
+LONGEST_PROBE = 0.1  # beyond this it shows no slope
+SHORTEST_PROBE = EPS**0.7  # below this it shows rounding
+ROUNDS = 5  # of probing again; with LENGTHEN they reach units of 1e30
+LENGTHEN = 1e8  # a probe that showed nothing is at least 1e12 too short
+WEAK_DIAGONAL = (
+    1e-3  # beside its Schur complement, a field's own slope is then none, as a pressure's
+)
+NOISE_SHARE, NOISY_PROBE = 0.1, 0.05  # of a probe's response; and the probe that is used then
+SETTLED = 1e-6  # the least unit of a field; with a smaller one, its rounding would rule the fit
 
-# Thinning
-KEPT_POINTS = 2  # least-squares points that stay in the span; MINRES needs two
-AGE_POWER = 0.35  # the higher, the more of the window goes to recent steps; tuned on the suite
+# Going on for the fields
+AT_REST = 1e3 * EPS  # a field that steps by less than this share of itself has nothing to gain
+IMPROVEMENT, WAIT = 0.9, 10  # a tenth in half a window of iterations, or a field has reached noise
+
+# Small systems
+SMALL = 200  # unknowns; up to here a dense Jacobian costs less than the window's own fits
+GRACE = 20  # evaluations, beyond twice the unknowns, after which a Krylov method should be done
+TINY = 10  # up to here, unknowns are apt to be quantities of different kinds, not points of a grid
+UNTOUCHED = 0.5  # an equation that has changed by less was hidden by the others in ‖F‖
+FRUIT = 0.1  # of the correction that a Jacobian showed, for it to count as having gained
+FRUITLESS = 2  # Jacobians in a row that bring no new best, as at a local minimum of ‖F‖
+
+# Plain iteration beside Auto
+TROUBLE = 60  # evaluations before its first turn; most of the 100 that are promised
+HOPELESS_SCALE = 1e-2  # below this, x − F(x) is so far too long that F must not see it
+RUNAWAY = 1e12  # over the first residual; an opening crack raises it by up to 1e6
+
+# Noise
+NOISE_WAIT = 8  # steps without a halving before the first test; it doubles with each
+NOISE_PROBES = 1e-3, 1e-5  # of a step; a smooth F then changes by about these shares
+LEAST_NOISE, MOST_NOISE = 1e-2, 5.0  # of the residual: beyond that change, and part of the residual
+NOISE_FLOOR = 3.0  # the noise's share of the residual, times the steps waited, to give up
+ABOVE_ROUNDING = 1e6 * EPS  # a plain step that is shorter, relative to x, may show only rounding
+
+# The stable root
+REACH = 4.0  # of a step over the one before, so that it cannot leap over the nearest root
+STEADY = 0.95  # the cosine between two steps that go the same way
+STRETCH, CHANGE = 1.5, 0.5  # such a step over the one before, and the share of r that it may change
+OBJECTIVE_NOISE = 1e3 * EPS  # a smaller change of the objective is rounding

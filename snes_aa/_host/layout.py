@@ -35,11 +35,12 @@ class Layout:
         self.comm = self.ranks.comm
         self.size = template.getLocalSize()
         self.global_size = template.getSize()
+        self.first = template.getOwnershipRange()[0]  # the global index of this rank's first entry
         # ndarray.dot is the quicker call, but would copy a block that is not contiguous.
         self.product: Any = np.ndarray.dot if self.size <= BLOCK else np.matmul
         self._blocks = [slice(start, start + BLOCK) for start in range(0, self.size, BLOCK)]
         self._scratch = np.empty(min(self.size, BLOCK), DTYPE)
-        self._template = template
+        self.template = template
         self.vecs: list[PETSc.Vec] = []  # made here, and destroyed together
         self.spare = self.allocate(1)[0]  # holds nothing from one step to the next
 
@@ -60,7 +61,7 @@ class Layout:
 
     def new_vec(self) -> PETSc.Vec:
         """A Vec of the solution's own kind, which callbacks can take."""
-        self.vecs.append(self._template.duplicate())
+        self.vecs.append(self.template.duplicate())
         return self.vecs[-1]
 
     def destroy(self) -> None:

@@ -44,6 +44,7 @@ class Problem:
         self.evaluations = 0
         self.linear_iterations = 0  # since the last iterate
         self.last_call_was_elsewhere = False  # of F, than at the solution Vec
+        self.stopped_by_user = False  # on this rank, by setting a reason in a callback
         self._run = compat.keep_numpy_error_state()
         self._domain_errors: list[int] = []  # the evaluations at which this rank flagged one
         self._limit = members.max_funcs if members.max_funcs >= 0 else math.inf
@@ -78,6 +79,12 @@ class Problem:
         if self.last_call_was_elsewhere:
             self.evaluate()
 
+    def objective(self) -> float | None:
+        """At the solution Vec, if the SNES has one."""
+        if not capi.get("SNESGetObjective", self.snes, after=1):
+            return None
+        return float(self.call_together(self.snes.computeObjective, self.x))
+
     def call_update_hook(self, iteration: int) -> None:
         hook = _UpdateHook(self.members.update_hook)
         self.call(lambda: capi.check(hook(self.snes.handle, iteration)))
@@ -86,6 +93,7 @@ class Problem:
     def _heed_reason(self) -> None:
         reason = self.snes.getConvergedReason()
         if reason < 0:  # the callback has set it, perhaps on this rank alone
+            self.stopped_by_user = True
             self.layout.ranks.hold(Failure(reason))
 
     def call(self, callback: Callable[..., Any], *arguments: Any) -> None:

@@ -9,6 +9,7 @@ from .._host import line_search
 from .._host.layout import Array
 from .._host.problem import require_finite
 from .._maps.plain import Map
+from .._window.fit import Fit
 from .._window.trial import Norms, Trial
 from .._window.window import Window
 
@@ -20,12 +21,13 @@ class Iterates:
     """
 
     window: Window
-    norms: Norms  # of the newest iterate
+    norms: Norms  # of the newest iterate, in the units that the strategy works in
+    shown: Norms  # in those of the SNES
     _trial: Trial
 
     def __init__(self, g: Map, window: Window, previous: PETSc.Vec | None) -> None:
         self.g = g
-        self.problem = g.problem
+        self.problem, self.r_is_step = g.problem, g.r_is_step
         self._previous = previous  # a Vec for the post-check, if the SNES has one
         # The σ and the count of the differences that an earlier solve has left, if it has.
         self.inherited = (window.sigma, window.count) if window.slots else None
@@ -54,6 +56,15 @@ class Iterates:
         """Copies of the solution and function Vecs at the newest iterate."""
         return self.window.x, self.window.r
 
+    def step(self, fit: Fit, sigma: float) -> None:
+        """Put x̄ − sigma·r̄ into the solution Vec."""
+        self.window.step(fit, sigma, self.problem.x.array)
+
+    def distance(self) -> float:
+        """Of the solution Vec from the newest iterate."""
+        layout = self.problem.layout
+        return layout.norms(np.subtract(self.problem.x.array_r, self.saved()[0], layout.spare))[0]
+
     def evaluate(self) -> Norms:
         """Try the point in the solution Vec as the next iterate."""
         if self._previous is not None:
@@ -74,7 +85,7 @@ class Iterates:
 
     def accept(self, norms: Norms) -> None:
         self.window.accept(self._trial)
-        self.norms = norms
+        self.norms = self.shown = norms
 
     def reject(self) -> None:
         self.window.reject(self._trial)
@@ -142,7 +153,7 @@ class LazyIterates(Iterates):
     def accept(self, norms: Norms) -> None:
         self._x[:] = self.problem.x.array_r
         self._function[:] = self.problem.function.array_r
-        self.norms = norms
+        self.norms = self.shown = norms
         self._behind = True
 
     def reject(self) -> None:

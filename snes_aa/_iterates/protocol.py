@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple, Protocol
 
+from petsc4py import PETSc
+
 from .._host.layout import Layout
 from .._window.fit import Fit
 from .iterates import Iterates
@@ -28,12 +30,12 @@ class Run(Protocol):
         """Go to the next iterate, or raise `Failure`."""
 
     def overrules(self, reason: int) -> bool:
-        """Whether to go on, although the default test or stagnation would end the solve so."""
+        """Whether to go on, although the default test or a stall would end the solve so."""
         return False
 
     def conclude(self, reason: int) -> tuple[int, float]:
         """Leave the result in the solution and function Vecs. Returns its reason and norm."""
-        return reason, self.iterates.norms.residual
+        return reason, self.iterates.shown.residual
 
 
 class Strategy(Protocol):
@@ -42,7 +44,7 @@ class Strategy(Protocol):
     @staticmethod
     def needs(settings: Any, layout: Layout) -> Needs: ...
 
-    def __init__(self, settings: Any, layout: Layout) -> None: ...
+    def __init__(self, settings: Any, layout: Layout, snes: PETSc.SNES) -> None: ...
 
     def start(self, iterates: Iterates) -> Run: ...
 

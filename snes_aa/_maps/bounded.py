@@ -31,9 +31,10 @@ class Bounded(Map):
         problem.has_initial_function = False  # it need not belong to the projected x
         self._out, self._bounds, self._linear = out, bounds, linear
         self.r_is_step = linear is not None
-        self._reach = SMALLEST_SQUARE  # until s is known, only the bounds that x touches count
+        # Until s is known, only the bounds that x touches count.
+        self._reach: float | Array = SMALLEST_SQUARE
 
-    def set_scale(self, scale: float) -> bool:
+    def set_scale(self, scale: float | Array) -> bool:
         self._reach = abs(scale)
         return self._linear is None
 
@@ -75,17 +76,20 @@ class Bounded(Map):
     def _limits(self) -> list[Array]:
         return [bound.array_r for bound in self._bounds]
 
-    def _clip(self, function: PETSc.Vec, reach: float) -> PETSc.Vec:
+    def _clip(self, function: PETSc.Vec, reach: float | Array) -> PETSc.Vec:
         """(x − P(x − reach·F)) / reach, in a form that leaves F exact where P does nothing."""
 
-        def block(scratch: Array, out: Array, f: Array, x: Array, low: Array, high: Array) -> None:
+        def block(
+            scratch: Array, out: Array, f: Array, x: Array, reach: Array, *ends: Array
+        ) -> None:
             np.multiply(f, 0, out)  # NaN where F is infinite, which clipping would hide
             out += f
-            for limit, bound in ((np.minimum, low), (np.maximum, high)):
+            for limit, bound in zip((np.minimum, np.maximum), ends):
                 np.subtract(x, bound, scratch)
                 scratch /= reach
                 limit(out.real, scratch.real, out=out.real)
 
-        arrays = (self._out.array, function.array_r, self.problem.x.array_r, *self._limits())
-        self.problem.layout.sweep(block, *arrays)
+        x = self.problem.x.array_r
+        arrays = self._out.array, function.array_r, x, np.broadcast_to(reach, x.shape)
+        self.problem.layout.sweep(block, *arrays, *self._limits())
         return self._out

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from petsc4py import PETSc
 
+from .._host.layout import Array
 from .._host.problem import Problem, require_finite
 
 
@@ -40,8 +41,8 @@ class Map:
         require_finite(*self.problem.layout.norms(residual.array_r))
         return self.r_after_residual()
 
-    def set_scale(self, scale: float) -> bool:
-        """Hear of s. Returns whether r has changed with it."""
+    def set_scale(self, scale: float | Array) -> bool:
+        """Hear of s, or of one for each entry. Returns whether r has changed with it."""
         return False
 
     def update(self) -> bool:

@@ -58,9 +58,12 @@ class Reader:
         self._database = database
         self._prefix = prefix
 
+    def flag(self, name: str) -> str:
+        return table.flag(name, self._prefix)
+
     def __call__(self, name: str, default: str | None = None) -> Any:
         self.asked.add(name)
-        label = table.flag(name, self._prefix)
+        label = self.flag(name)
         text = self._database(label)
         if text is None:
             label = f"keyword {name} ({label})"

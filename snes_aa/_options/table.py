@@ -26,6 +26,12 @@ class Option:
     meaning: str
 
 
+class IndexSets(str):
+    """A keyword that no text can spell. It reads as a description, and carries the indices."""
+
+    indices: tuple[Any, ...]
+
+
 def _kind(allowed: str, convert: Callable[[str], Any], holds: Callable[[Any], Any]) -> Kind:
     def parse(text: str) -> Any:
         value = convert(text.strip().lower())
@@ -60,6 +66,15 @@ _SCALE = _kind(
     lambda text: None if text == "auto" else float(text),
     lambda scale: scale is None or 0 < abs(scale) < math.inf,
 )
+_FIELDS = Kind(
+    "auto or none; as a keyword, also a list of IS",
+    lambda text: text if isinstance(text, IndexSets) else _choice("auto", "none").parse(text),
+)
+_COST = _kind(
+    "a finite number, 0 or more, or measured",
+    lambda text: None if text == "measured" else float(text),
+    lambda cost: cost is None or 0 <= cost < math.inf,
+)
 _METHOD = Kind("a method such as AAoptD(20,AA(1)) or 0.7*AA(20)+0.3*AA(1)", notation.parse)
 
 OPTIONS = {
@@ -90,6 +105,9 @@ OPTIONS = {
     "history_precision": Option(
         "double", _choice("double", "single"), "Precision of the history's differences"
     ),
+    "fields": Option("auto", _FIELDS, "Where Auto learns the fields from"),
+    "root": Option("any", _choice("any", "stable"), "Which root Auto looks for"),
+    "jacobian_cost": Option("10", _COST, "What a new Jacobian costs AANewton, in iterations"),
     "monitor": Option("false", _FLAG, "Print window, damping, gain, condition and evaluations"),
 }
 
@@ -114,7 +132,12 @@ def parse(name: str, text: str, label: str) -> Any:
 def spell(value: object) -> str:
     """A keyword's value as it would stand on the command line, so that one parser serves both."""
     if isinstance(value, Iterable) and not isinstance(value, str):
-        return ",".join(map(str, value))
+        parts = list(value)
+        if parts and all(hasattr(part, "getIndices") for part in parts):
+            sets = IndexSets(f"{len(parts)} index sets")
+            sets.indices = tuple(part.getIndices().copy() for part in parts)
+            return sets
+        return ",".join(map(str, parts))
     return str(value)
 
 

@@ -12,7 +12,7 @@ from .._iterates.iterates import Iterates
 
 _PROGRESS = 0.9
 _PATIENCE = 1000  # evaluations without that; small windows do recover from hundreds
-_DEEP = 1e-5  # after such a fall the scale has served, and what is left is noise
+_SLOW = 300  # evaluations for a halving; at that pace 30000 are not far from enough
 
 
 class Watch:
@@ -20,7 +20,7 @@ class Watch:
 
     def __init__(self, iterates: Iterates, best: PETSc.Vec) -> None:
         self._iterates, self._best = iterates, best
-        self._first = self._least = self._mark = iterates.norms.residual
+        self._least = self._mark = iterates.norms.residual
         self._marked_at = 0
         self._at_best = True
         self.verdict = ""  # why s = 1 is unusable
@@ -41,7 +41,7 @@ class Watch:
     def overrules(self, reason: int) -> bool:
         if reason == Reason.DIVERGED_DTOL:
             self.verdict = "ran away"
-        elif reason == Reason.DIVERGED_LOCAL_MIN and self._least > _DEEP * self._first:
+        elif reason == Reason.DIVERGED_LOCAL_MIN:
             self.verdict = "stalled"
         else:
             return False
@@ -50,3 +50,17 @@ class Watch:
     def return_to_best(self) -> None:
         iterates = self._iterates
         iterates.start_again(iterates.saved()[0] if self._at_best else self._best.array_r)
+
+
+class Pace:
+    """Notices that the rescued method gets nowhere either, as a sliding window may not."""
+
+    def __init__(self, iterates: Iterates) -> None:
+        self._iterates = iterates
+        self._mark, self._marked_at = iterates.norms.residual, iterates.problem.evaluations
+
+    def is_too_slow(self) -> bool:
+        norm, evaluations = self._iterates.norms.residual, self._iterates.problem.evaluations
+        if norm < self._mark / 2:
+            self._mark, self._marked_at = norm, evaluations
+        return evaluations - self._marked_at > _SLOW

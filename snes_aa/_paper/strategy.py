@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import functools
 
-from .._host.compat import DIVERGED_NAN
+from petsc4py import PETSc
+
+from .._host.compat import DIVERGED_NAN, Reason
 from .._host.layout import Array, Layout
 from .._host.problem import Failure, require_finite
 from .._iterates.iterates import Iterates
@@ -16,12 +18,13 @@ from .._safeguards.reuse import Inheritance
 from .._safeguards.scale import Scale
 from .._window.fit import NO_FIT, Fit
 from .formulas import Formulas
-from .rescue import Watch
+from .rescue import Pace, Watch
 from .restart import Schedule
 from .scratch import Scratch
 from .settings import PaperSettings
 
 _SENSIBLE = 0.25, 4.0  # automatic scales for which s = 1 is as good
+_THINS = "the method stalled even so; AA steps on a thinned window, as Auto's"
 
 
 class PaperStrategy(Strategy):
@@ -31,12 +34,13 @@ class PaperStrategy(Strategy):
         vectors = Scratch.vectors(settings.method) + settings.rescues * (1 + stalls.VECTORS)
         return Needs(max(Scale.window(settings), settings.rescues), vectors, widest)
 
-    def __init__(self, settings: PaperSettings, layout: Layout) -> None:
+    def __init__(self, settings: PaperSettings, layout: Layout, snes: PETSc.SNES) -> None:
         self.settings, self._layout = settings, layout
         self.scratch = Scratch(layout, settings.method)
         self.best = layout.new_vec() if settings.rescues else None
         self.verdict = ""  # why s = 1 was given up, in this solve or an earlier one
         self.probed = 1.0  # the scale that the first probe found instead
+        self.thins = False  # whether the method itself has been given up, too
 
     @functools.cached_property
     def landmarks(self) -> Array:
@@ -48,7 +52,8 @@ class PaperStrategy(Strategy):
     def describe(self) -> list[str]:
         if not self.verdict:
             return []
-        return [f"s = 1 {self.verdict}, so the scale is automatic and steps are shortened"]
+        rescued = f"s = 1 {self.verdict}, so the scale is automatic and steps are shortened"
+        return [rescued, *[_THINS] * self.thins]
 
 
 class PaperRun(Run):
@@ -58,10 +63,9 @@ class PaperRun(Run):
         self.iterates, self._strategy = iterates, strategy
         self._method = strategy.settings.method
         self._guard: Guard | None = None
+        self._watch: Watch | None = None
         if strategy.verdict:
-            self._use(None)
-            self._guard = Guard(iterates, self._scale, strategy.landmarks)
-            self._watch: Watch | None = None
+            self._begin_guarded()
         else:
             self._begin_textbook()
         self._checks_verdict = bool(strategy.verdict)
@@ -71,6 +75,12 @@ class PaperRun(Run):
         self._scale = Scale(iterates, scale, self._method.beta)
         self._formulas = Formulas(iterates.g, self._scale, strategy.settings, strategy.scratch)
         self._schedule = Schedule(strategy.settings, iterates.norms.residual)
+
+    def _begin_guarded(self) -> Guard:
+        self._use(None)
+        self._watch, self._pace = None, Pace(self.iterates)
+        self._guard = Guard(self.iterates, self._scale, self._strategy.landmarks)
+        return self._guard
 
     def _begin_textbook(self) -> None:
         settings, best = self._strategy.settings, self._strategy.best
@@ -97,11 +107,21 @@ class PaperRun(Run):
         return self._rescue(watch)
 
     def overrules(self, reason: int) -> bool:
-        return self._watch is not None and self._watch.overrules(reason)
+        if self._watch is not None:
+            return self._watch.overrules(reason)
+        stalled = reason == Reason.DIVERGED_LOCAL_MIN and self._guard is not None
+        if stalled and not self._strategy.thins:
+            self._strategy.thins = True
+            return True
+        return False
 
     def conclude(self, reason: int) -> tuple[int, float]:
         if reason < 0 and self._guard is not None:
-            return reason, self._guard.stalls.restore_best()
+            if self._strategy.verdict == "stalled":  # the scale was not to blame
+                self._strategy.verdict, self._strategy.thins = "", False
+            problem = self.iterates.problem
+            norm, problem.x.array[:], problem.function.array[:] = self._guard.stalls.best()
+            return reason, norm
         return reason, self.iterates.norms.residual
 
     def _step(self, notes: list[str]) -> tuple[Fit, float]:
@@ -137,11 +157,8 @@ class PaperRun(Run):
     def _rescue(self, watch: Watch) -> Move:
         watch.return_to_best()
         self._strategy.verdict, self._strategy.probed = watch.verdict, 0.0
-        self._watch = None
-        self._use(None)
-        self._guard = Guard(self.iterates, self._scale, self._strategy.landmarks)
         note = f"s = 1 {watch.verdict}; went on from the best iterate with the automatic scale"
-        return self._guarded_step(self._guard, [note])
+        return self._guarded_step(self._begin_guarded(), [note])
 
     def _guarded_step(self, guard: Guard, notes: list[str]) -> Move:
         strategy, iterates = self._strategy, self.iterates
@@ -149,12 +166,17 @@ class PaperRun(Run):
         if self._checks_verdict:
             self._checks_verdict = False
             if _is_sensible(self._scale.value) and not _is_sensible(strategy.probed):
-                strategy.verdict = ""  # it was about another problem
+                strategy.verdict, strategy.thins = "", False  # it was about another problem
                 iterates.start_again(guard.stalls.first_x)
                 self._begin_textbook()
                 return self.advance()
             notes.insert(0, f"s = 1 {strategy.verdict} in an earlier solve; the automatic scale")
         strategy.probed = strategy.probed or self._scale.value
+        if not strategy.thins and (guard.stalls.count > 1 or self._pace.is_too_slow()):
+            strategy.thins = True
+            notes.append(_THINS)
+        if strategy.thins:
+            return *guard.aa_step(self._method.window, notes), self._scale.value, ", ".join(notes)
         norm = iterates.window.norm
         try:
             fit, beta = self._step(notes)
@@ -162,7 +184,7 @@ class PaperRun(Run):
             if failure.reason != DIVERGED_NAN:
                 raise
             fit, beta = NO_FIT, 1.0
-            iterates.window.step(fit, self._scale.value, iterates.problem.x.array)
+            iterates.step(fit, self._scale.value)
         guard.take(norm, fit.gain, notes)
         self._schedule.see_norm(iterates.norms.residual)
         return fit, beta, self._scale.value, ", ".join(notes)

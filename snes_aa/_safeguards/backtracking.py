@@ -18,10 +18,7 @@ def confine(iterates: Iterates, radius: float) -> float:
     """Bring the solution Vec within `radius` of the newest iterate. Returns the fraction left."""
     if radius == math.inf:
         return 1.0
-    layout = iterates.problem.layout
-    (length,) = layout.norms(
-        np.subtract(iterates.problem.x.array_r, iterates.saved()[0], layout.spare)
-    )
+    length = iterates.distance()
     if not radius < length < math.inf:
         return 1.0
     _shorten(iterates, radius / length)

@@ -1,17 +1,29 @@
 """The safeguards' thresholds, each with its reason. `make bench` shows what each rule is worth."""
 
 from .._host.layout import EPS
+from .._window.gram import GRAM_RANK_LIMIT
 
 # The fit
+CONDITION = GRAM_RANK_LIMIT  # the most that the Gram matrix resolves, so that QR is never needed
 MISMATCH = 2.0  # of the residual over the predicted one; a linear F stays below 1 + s‖J‖ ≈ 2
+PROBE_MISMATCH = 4.0  # the same, to blame the probe: so short a difference magnifies any noise
 MISLEADING_STEPS = 2  # before a frozen matrix is blamed; one may be the window's fault
+
+# Thinning
+KEPT_POINTS = 2  # least-squares points that stay in the span; MINRES needs two
+AGE_POWER = 0.35  # the higher, the more of the window goes to recent steps; tuned on the suite
 
 # The scale
 PROBE = EPS**0.25  # its length relative to x: short for a slope, yet long enough to be a difference
+ACROSS = 0.1  # the cosine below which its Δr explains under 1% of r
+PROBE_AGE = 3  # steps, by which it has shown whether it misleads
 PROBE_RISE = 10.0  # a probe that raises the residual more than this has gone too far
 UNCHANGED = 1e4 * EPS  # a Δr below this share of r has under four digits, and says nothing
 STRIDE, SHORT_STRIDE = 10.0, 1.5  # the growth of s on a plateau, before and after any slope
 FLAT = 1e3  # a slope this many times slighter than before is none
+# If the step after a probe changes r by less than this share, and shows a slope this many times
+# slighter, then the probe has measured noise. Curvature would have changed r by more.
+UNMOVED, NOISY_PROBE = 0.5, 4.0
 HYSTERESIS = 2.0  # a new scale costs a pass over the window, and the fit makes up for so little
 
 # Shortening

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from .._host.layout import Array
 from .._iterates.iterates import Iterates
+from .._window.fit import NO_FIT, Fit
 from . import backtracking, constants
 from .reuse import Inheritance
 from .scale import Scale
 from .stalls import Stalls
+from .thinning import Thinning
 
 
 class Guard:
@@ -20,6 +22,8 @@ class Guard:
         self._last: tuple[float, float] | None = None  # ‖r‖ before a step, and its gain
         self._shortened = False
         self._misleading_steps = 0  # since the map was last renewed
+        self._thinning: Thinning | None = None
+        self.was_misled = False  # by the last fit
 
     def prepare(self, notes: list[str]) -> None:
         """Before a step: decide, from how the last one went, what is still worth remembering."""
@@ -30,6 +34,17 @@ class Guard:
         if not self.scale.known:
             self.scale.probe(self.stalls.accept, self.stalls.radius)
             notes.append("probed the scale")
+
+    def aa_step(self, m: int, notes: list[str]) -> tuple[Fit, float]:
+        """Take x̄ − s·r̄ from a window that is thinned. Returns the fit and the share taken."""
+        window = self.iterates.window
+        fit = window.fit(m, constants.CONDITION) if window.norm else NO_FIT
+        if fit.window < len(window.slots) and (dependent := window.drop_dependent()):
+            notes.append(f"dropped {dependent} nearly dependent")
+        self.iterates.step(fit, self.scale.value)
+        self._thinning = self._thinning or Thinning(window.size)
+        self._thinning.make_room(window, fit)
+        return fit, self.take(window.norm, fit.gain, notes)
 
     def take(self, norm: float, gain: float, notes: list[str]) -> float:
         """Take the step in the solution Vec, from ‖r‖ = `norm`. Returns the share taken."""
@@ -46,10 +61,16 @@ class Guard:
     def _learn(self, before: float, gain: float, notes: list[str]) -> None:
         window = self.iterates.window
         misled = self._shortened or window.norm > before * max(1.0, constants.MISMATCH * gain)
+        self.was_misled = misled
         if misled and window.slots:
             self._halve()
             notes.append("halved the window")
+        elif window.norm > constants.PROBE_MISMATCH * before * gain and self.scale.drop_probe():
+            notes.append("dropped the probe")
+        had_met_noise = self.scale.has_met_noise
         self.scale.observe()
+        if self.scale.has_met_noise > had_met_noise:
+            notes.append("noise had misled the probe")
         self._misleading_steps += misled
         if self.stalls.has_stalled(troubled=misled or not window.slots):
             notes.append(self.stalls.recover())

@@ -29,8 +29,12 @@ class Scale:
         self._ratios: list[tuple[float, int]] = []  # with their iterates' counts; increasing
         self._unsigned: tuple[float, float] | None = None  # ‖r‖ and σ of a step to find the sign
         self._earlier = 0.0  # s before the last call of `forget`
+        self._unconfirmed = False  # s rests on one short step, which noise may have spoilt
+        self.has_met_noise = False
+        self._probed_at = -math.inf  # the window's count
+        self.first = math.inf  # what the first probe found
         inherited = iterates.inherited
-        self.known = given is not None or bool(inherited) or iterates.g.r_is_step
+        self.known = given is not None or bool(inherited) or iterates.r_is_step
         self.value = given or (inherited[0] / beta if inherited else 1.0)
         if self._adaptive and inherited:
             self._ratios.append((abs(self.value), inherited[1] + 1))
@@ -47,11 +51,11 @@ class Scale:
             min(constants.PROBE * max(iterates.norms.x, 1.0), radius) / before * self._orientation()
         )
         window.rescale(0.0)  # in ΔG = Δx − σΔr, a σ of the wrong size would drown Δx
-        window.step(NO_FIT, sigma, iterates.problem.x.array)
+        iterates.step(NO_FIT, sigma)
         limit = constants.PROBE_RISE * iterates.norms.residual
         norms, fraction = backtracking.search(iterates, limit, probing=True)
         accept(norms)
-        self.known = True
+        self.known, self._probed_at = True, window.count
         self._unsigned = before, sigma * fraction
         self.observe()
 
@@ -76,8 +80,24 @@ class Scale:
             self._stride()
         elif self._unsigned:
             self._take_sign(step / change, change, *self._unsigned)
+        elif self._unconfirmed and self._shows_noise(step / change, change):
+            self._retake(step / change)
         else:
+            self._unconfirmed = False
             self._take_ratio(step / change)
+
+    def _shows_noise(self, ratio: float, change: float) -> bool:
+        unmoved = change < constants.UNMOVED * self._iterates.window.norm
+        return unmoved and ratio > constants.NOISY_PROBE * abs(self.value)
+
+    def _retake(self, ratio: float) -> None:
+        """Let the last step, which was longer, stand for the probe."""
+        window = self._iterates.window
+        sign = window.slopes(1)[1].item().real
+        window.clear()
+        self.has_met_noise = True
+        self._ratios = []
+        self._set(math.copysign(ratio, sign))
 
     def _stride(self) -> None:
         """Cross a plateau in growing steps, both ways in turn while the sign is unknown."""
@@ -97,8 +117,11 @@ class Scale:
         sign = math.copysign(1, slope) * math.copysign(1, sigma)
         if self._earlier and ratio > constants.FLAT * abs(self._earlier):
             sign = self._earlier  # the sign of so slight a slope means nothing
-        self._unsigned = None
+        self._unsigned, self._unconfirmed = None, True
+        if abs(slope) < constants.ACROSS * change:  # no fit will lean on it
+            self._probed_at = -math.inf
         self._ratios = [(ratio, self._iterates.window.count)]
+        self.first = ratio if self.first == math.inf else self.first
         self._set(math.copysign(ratio, sign))
 
     def _take_ratio(self, ratio: float) -> None:
@@ -107,6 +130,16 @@ class Scale:
         least = self._ratios[0][0]
         if not 1 / constants.HYSTERESIS < least / abs(self.value) < constants.HYSTERESIS:
             self._set(math.copysign(least, self.value))
+
+    def drop_probe(self) -> bool:
+        """Take the probe's difference out of the window. Returns whether it was still there."""
+        window = self._iterates.window
+        young = window.count - self._probed_at <= constants.PROBE_AGE
+        if not (young and len(window.slots) > 2 and window.births()[0] == self._probed_at):
+            return False
+        window.drop(window.slots[:1])
+        self.forget_before(self._probed_at + 1)
+        return True
 
     def forget_before(self, count: int) -> None:
         self._ratios = [seen for seen in self._ratios if seen[1] >= count]

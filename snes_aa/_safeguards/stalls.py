@@ -20,10 +20,10 @@ class Stalls:
         self._iterates = iterates
         self.first_x, self._best = storage[0], storage[1:]
         self.first_x[:] = iterates.saved()[0]
-        self._first = self._least = self._mark = iterates.norms.residual
-        self._count, self._idle, self._troubled = 0, 0, False
+        self.first = self.least = self._mark = iterates.norms.residual
+        self.count, self._idle, self._troubled = 0, 0, False
         self._first_step = self._step_from_best = 0.0
-        self._rise, self._patience = constants.RISE, constants.PATIENCE
+        self.rise, self._patience = constants.RISE, constants.PATIENCE
         self.radius = math.inf  # of a step
 
     @property
@@ -33,22 +33,20 @@ class Stalls:
     @property
     def limit(self) -> float:
         """The largest residual that a step may lead to."""
-        return max(min(self._rise * self._least, constants.CEILING * self._first), self._current)
+        return max(min(self.rise * self.least, constants.CEILING * self.first), self._current)
 
     def accept(self, norms: Norms) -> None:
         """Accept an iterate, copying the one before only if that is the best."""
-        if self._current <= self._least and self._current < norms.residual:
+        if self._current <= self.least and self._current < norms.residual:
             self._best[0], self._best[1] = self._iterates.saved()
-        self._least = min(self._least, self._current, norms.residual)
+        self.least = min(self.least, self._current, norms.residual)
         self._iterates.accept(norms)
 
     def accept_step(self, norms: Norms) -> None:
         self._first_step = self._first_step or norms.step
-        if constants.PROGRESS * self._current <= self._least or not self._step_from_best:
+        if constants.PROGRESS * self._current <= self.least or not self._step_from_best:
             self._step_from_best = norms.step
-        if (
-            constants.PROGRESS * norms.residual < self._current
-        ):  # level ground has to be crossed, too
+        if constants.PROGRESS * norms.residual < self._current:  # level ground is crossed, too
             self.radius = max(self.radius, constants.WIDEN * norms.step)
         else:
             self.radius *= constants.NARROW
@@ -65,20 +63,20 @@ class Stalls:
 
     def recover(self) -> str:
         """Choose where to start again, and how boldly. Returns a note."""
-        rounds, remedy = divmod(self._count, 3)
+        rounds, remedy = divmod(self.count, 3)
         caution = constants.CAUTION ** (1 + rounds)
         if remedy == 0:  # long steps can leave a local minimum of ‖F‖
             place, self.radius = "here", math.inf
-        elif remedy == 2 and self._least > constants.WORTH_KEEPING * self._first:
+        elif remedy == 2 and self.least > constants.WORTH_KEEPING * self.first:
             place, self.radius = "from the first iterate", caution * self._first_step
             self._go_to(self.first_x)
         else:  # short ones do not run away where F levels off
             place, self.radius = "from the best iterate", caution * self._step_from_best
-            if self._least < constants.PROGRESS * self._current:
+            if self.least < constants.PROGRESS * self._current:
                 self._go_to(self._best[0])
         self.radius = self.radius or math.inf
-        self._count += 1
-        self._rise *= constants.RISE
+        self.count += 1
+        self.rise *= constants.RISE
         self._patience *= constants.PATIENCE_GROWTH
         self._mark, self._idle, self._troubled = self._current, 0, False
         return f"stalled and restarted {place}"
@@ -89,10 +87,8 @@ class Stalls:
         require_finite(norms.residual)
         self.accept(norms)
 
-    def restore_best(self) -> float:
-        """Put the best iterate into the solution and function Vecs. Returns its residual norm."""
-        if not self._least < self._current:
-            return self._current
-        problem = self._iterates.problem
-        problem.x.array[:], problem.function.array[:] = self._best
-        return self._least
+    def best(self) -> tuple[float, Array, Array]:
+        """The least residual norm, and its solution and function."""
+        if self.least < self._current:
+            return self.least, self._best[0], self._best[1]
+        return self._current, *self._iterates.saved()

@@ -152,7 +152,7 @@ class Solver:
                 jacobian.set_up(snes)
                 if not jacobian.can_assemble(snes):
                     raise ValueError(self._settings.missing_matrix(snes.getOptionsPrefix() or ""))
-            self._workspace = Workspace(key, x, self._strategy)
+            self._workspace = Workspace(key, snes, x, self._strategy)
         self.records = []
         problem = Problem(snes, self._members, b, x, self._workspace.layout)
         try:

@@ -53,19 +53,21 @@ def _iterate(run: Run, stopping: Stopping, records: list[Record], monitor: bool)
     snes, members = problem.snes, problem.members
     iteration = 0
     while True:
-        norms = run.iterates.norms
+        norms = run.iterates.shown
         residual, members.x_norm, members.step_norm = norms
         snes.setIterationNumber(iteration)
         snes.setFunctionNorm(residual)
         snes.logConvergenceHistory(residual, problem.linear_iterations)
         problem.linear_iterations = 0
-        snes.setConvergedReason(snes.getConvergedReason() or stopping.reason(iteration, norms))
+        ours = snes.getConvergedReason() or stopping.reason(iteration, norms)
+        snes.setConvergedReason(ours)
         problem.call(snes.monitor, iteration, residual)
         if monitor and iteration:
             indent = "  " * snes.getTabLevel()
             PETSc.Sys.Print(f"{indent}{records[-1]}", comm=snes.getComm())
         reason: int = snes.getConvergedReason()  # a monitor may have set one
         if reason:
+            problem.stopped_by_user |= reason != ours
             return _explain(problem, reason)
         if members.update_hook:
             problem.call_update_hook(iteration)

@@ -37,9 +37,13 @@ class Stopping:
         self._may_succeed = rtol > 0 and self._default
         # A stalled window renews itself within its own length, so wait longer than that.
         self._patience = 50 + 2 * window
-        self._first = run.iterates.norms
-        self._least, self._least_at = math.inf, 0
         self._travelled = 0.0
+        self._begin_attempt()
+
+    def _begin_attempt(self) -> None:
+        self._iterates = self._run.iterates
+        self._first = self._iterates.norms
+        self._least, self._least_at = math.inf, 0
         self._idle = self._stuck = 0  # since the least residual; they call for a check, and an end
         self._tiny_steps = 0
         self._next_check = _FIRST_CHECK
@@ -57,25 +61,24 @@ class Stopping:
             return reason
         if iteration >= problem.members.max_it:
             return Reason.DIVERGED_MAX_IT
-        reason = self._stagnation(iteration, norms) if self._may_stagnate else Reason.ITERATING
-        if reason and self._run.overrules(reason):
-            self._least = math.inf  # what follows is a new attempt
-            return Reason.ITERATING
-        if reason > 0:
-            problem.revisit()
-        return reason
+        return self._stagnation(iteration, norms) if self._may_stagnate else Reason.ITERATING
 
-    def _stagnation(self, iteration: int, norms: Norms) -> int:
-        residual, x, step = norms
+    def _stagnation(self, iteration: int, shown: Norms) -> int:
+        """Progress is judged in the strategy's own units."""
+        if self._run.iterates is not self._iterates:
+            self._begin_attempt()
+        residual, x, step = norms = self._iterates.norms
         if residual < self._least:
             self._least, self._least_at, self._idle, self._stuck = residual, iteration, 0, 0
         elif self._is_stuck(norms):
-            return Reason.DIVERGED_LOCAL_MIN
+            if not self._run.overrules(Reason.DIVERGED_LOCAL_MIN):
+                return Reason.DIVERGED_LOCAL_MIN
+            self._begin_attempt()
 
         # A solve that starts next to its root, as a time step near a steady state does, can
         # meet no rtol. There the rounding level is success; elsewhere the user asked too much.
-        self._travelled += step
-        began_at_root = self._travelled <= _NEARBY * x and self._may_succeed
+        self._travelled += shown.step
+        began_at_root = self._travelled <= _NEARBY * shown.x and self._may_succeed
         if began_at_root and 0 < step <= _TINY * x:
             self._tiny_steps += 1
         if self._idle < self._next_check and self._tiny_steps < self._next_check:
@@ -83,7 +86,10 @@ class Stopping:
         self._next_check *= 2
         if not self._at_rounding_level():
             return Reason.ITERATING
-        return Reason.CONVERGED_SNORM_RELATIVE if began_at_root else Reason.DIVERGED_LOCAL_MIN
+        if not began_at_root:
+            return Reason.DIVERGED_LOCAL_MIN
+        self._problem.revisit()
+        return Reason.CONVERGED_SNORM_RELATIVE
 
     def _is_stuck(self, norms: Norms) -> bool:
         """Count an iterate that is no better than an earlier one."""

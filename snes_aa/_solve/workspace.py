@@ -35,7 +35,7 @@ class Key(NamedTuple):
 
 
 class Workspace:
-    def __init__(self, key: Key, x: PETSc.Vec, strategy: type[Strategy]) -> None:
+    def __init__(self, key: Key, snes: PETSc.SNES, x: PETSc.Vec, strategy: type[Strategy]) -> None:
         self.key = key
         self.settings = settings = key.settings
         self.layout = layout = Layout(x)
@@ -46,7 +46,7 @@ class Workspace:
         memory.require(layout, settings.name, vectors, max(needs.window, needs.widest))
 
         self.window = Window(rows(layout, needs.window))
-        self.strategy = strategy(settings, layout)
+        self.strategy = strategy(settings, layout, snes)
         self.maps = Maps(key.maps, layout)
         self.ledger = Ledger()
         self._copies = layout.allocate(copies)

@@ -38,6 +38,7 @@ class Trial:
         delta_rs: Array,  # the rows that the products are taken with
         refresh: bool,  # whether ΔRᴴr is wanted too
         unit: float,
+        passengers: Array | None,  # summed in place, by the same reduction
     ) -> None:
         self.x, self.r, self.slot, self.refresh = x, r, slot, refresh
         self._rows, self._unit, self._outer = rows, unit, step is not None
@@ -48,7 +49,12 @@ class Trial:
         events.HISTORY.begin()
         sums = layout.sweep(self._block, x, r, x_old, rows.r, delta_x, delta_r, delta_g, delta_rs)
         events.HISTORY.end()
-        self.sums: Array = layout.ranks.sum(sums)
+        if passengers is None:
+            self.sums: Array = layout.ranks.sum(sums)
+        else:
+            both = layout.ranks.sum(np.append(sums, passengers))
+            self.sums = sums = both[: len(sums)]
+            passengers[:] = both[len(sums) :]
         rr, xx, ss = sums[:3].tolist()
         norm = layout.root(rr.real, r)
         if step is None:

@@ -48,7 +48,9 @@ class Window:
         self._started = False
         self._peak = math.inf
 
-    def measure(self, x: Array, r: Array, step: Array | None = None) -> Trial:
+    def measure(
+        self, x: Array, r: Array, step: Array | None = None, passengers: Array | None = None
+    ) -> Trial:
         """One pass and one reduction. A full window gives up its oldest difference for it."""
         rows, slots = self._rows, self._slots
         slot = slots.take() if self._started and self.size else None
@@ -56,7 +58,8 @@ class Window:
         self._gram.resize(written)
         refresh = written > 0 and self._peak > rows.refresh_after_fall * self.norm
         x_old = self.x if self._started else x
-        return Trial(rows, x, r, step, x_old, slot, rows.delta_r[:written], refresh, self.norm)
+        delta_rs = rows.delta_r[:written]
+        return Trial(rows, x, r, step, x_old, slot, delta_rs, refresh, self.norm, passengers)
 
     def accept(self, trial: Trial) -> None:
         """Make the point that was measured last the newest iterate."""
@@ -109,6 +112,17 @@ class Window:
         step, square = self._secant
         return step, self.layout.root(square, self._rows.delta_r[self.slots[-1]])
 
+    def slopes(self, newest: int) -> tuple[Array, Array]:
+        """ΔRᴴΔR and ΔRᴴΔX over the `newest` differences, oldest first. One reduction."""
+        slots = self.slots[-newest:]
+
+        def products(scratch: Array, delta_r: Array, delta_g: Array) -> Array:
+            delta_r, delta_g = (rows[slots].astype(DTYPE) for rows in (delta_r, delta_g))
+            return (delta_r.conj() @ np.stack((delta_r.T, delta_g.T))).ravel()
+
+        gram, with_g = self.layout.reduce(products, *self.differences()).reshape(2, newest, -1)
+        return gram, with_g + self.sigma * gram
+
     def births(self) -> list[int]:
         """The `count` at which each difference came in, oldest first."""
         born = self._slots.born
@@ -129,6 +143,13 @@ class Window:
             self._gram.remove(slot)
         if not self.slots:
             self.clear()
+
+    def drop_dependent(self) -> int:
+        """Forget the differences that the last fit has left out. Returns their number."""
+        dependent = [slot for slot in self.slots if self._gram.scales[slot] == 0]
+        if dependent:
+            self.drop(dependent)
+        return len(dependent)
 
     def fold(self, slot: int, factors: dict[int, complex], births: list[int]) -> None:
         """Drop a difference, after adding multiples of it to others, which take these births."""

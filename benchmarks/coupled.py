@@ -1,0 +1,72 @@
+"""Evaluations on the problems that are judged by the error in each field."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from statistics import geometric_mean
+
+from program import PETSc
+
+from .evaluations import NATIVE, SOLVERS
+from .sizes import Size, Table
+from .solvers import fresh, ours
+from .suite import coupled
+from .suite.judged import Judged
+
+PLAIN = "-snes_type nrichardson -snes_linesearch_type basic -snes_divergence_tolerance 1e300"
+STABLE = ours("Auto", "-snes_aa_root stable")
+WRONG = -1.0
+
+
+def count(problem: Judged, options: str) -> float:
+    """Evaluations; inf for a failure, and WRONG for success with a field that is off."""
+    with fresh(problem, f"{options} -snes_rtol {problem.rtol}") as (snes, x):
+        with contextlib.suppress(*[PETSc.Error] * (snes.getType() != "python")):
+            snes.solve(None, x)
+        if snes.getConvergedReason() <= 0:
+            return math.inf
+        return snes.getFunctionEvaluations() if problem.error(x) <= problem.tolerance else WRONG
+
+
+def _shown(found: float) -> str:
+    return {math.inf: "–", WRONG: "wrong"}.get(found, f"{found:.0f}")
+
+
+def _name(case: coupled.Case) -> str:
+    return case.name + "*" * (case in coupled.HELD_OUT)
+
+
+def against_peers(size: Size) -> Table:
+    solvers = {name: SOLVERS[name] for name in ("Auto", *NATIVE)}
+    rows = [
+        [_name(case), case.source, *(_shown(count(case.make(), o)) for o in solvers.values())]
+        for case in coupled.CASES[:: size.stride]
+    ]
+    return ["problem (* held out)", "kind", *solvers], rows
+
+
+def units(size: Size) -> Table:
+    """One field's unknowns or equations, multiplied by 1e-8 to 1e8."""
+    rows = []
+    for case in coupled.FIELDS[:: size.stride]:
+        found = [
+            count(case.make().in_units(field, *pair), SOLVERS["Auto"])
+            for field in range(len(case.make().root))
+            for factor in (1e-8, 1e-3, 1e3, 1e8)
+            for pair in ((factor, 1.0), (1.0, factor))
+        ]
+        figures = count(case.make(), SOLVERS["Auto"]), min(found), max(found)
+        rows.append([_name(case), *map(_shown, figures)])
+    return ["problem (* held out)", "as given", "least", "most"], rows
+
+
+def stable(size: Size) -> Table:
+    """Here "wrong" is a root, but not that of plain iteration."""
+    rows, ratios = [], []
+    for case in coupled.RISING[:: size.stride]:
+        found = [count(case.make(), options) for options in (PLAIN, STABLE, SOLVERS["Auto"])]
+        ratios.append(found[1] / found[0] if found[1] != WRONG else math.inf)
+        rows.append([_name(case), *map(_shown, found), f"{ratios[-1]:.2f}"])
+    rows.append(["geometric mean", "", "", "", f"{geometric_mean(ratios):.2f}"])
+    return ["problem (* held out)", "plain", "root stable", "no option", "stable over plain"], rows

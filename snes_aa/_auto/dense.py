@@ -1,0 +1,69 @@
+"""For small systems: AA steps preconditioned by a Jacobian from differences.
+
+Rows of many sizes defeat a short window, and a Jacobian costs no more than a long one.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._host import fields
+from .._host.layout import DTYPE, Array, Layout
+from .._iterates.iterates import Iterates
+from .._safeguards import stalls
+from .._window.rows import Rows
+from .._window.window import Window
+from . import constants, rescaled
+from .probes import Response
+from .rescaled import RescaledIterates
+from .track import Track
+from .units import DenseUnits, invert
+
+
+class Dense:
+    """It has storage of its own, so that the track that it interrupts can go on as it was."""
+
+    def __init__(self, layout: Layout, window: int, shown: fields.Fields | None) -> None:
+        self._layout, self._shown = layout, shown
+        self._window = Window(Rows(layout, window))
+        self._rows, self._landmarks = map(layout.allocate, (rescaled.VECTORS, stalls.VECTORS))
+        self.inverse: Array | None = None
+        self._fruitless, self._careful = 0, False
+        self._least = self._mark = math.inf  # ‖F‖ so far, and before the last Jacobian
+
+    def measure(self, iterates: Iterates) -> None:
+        """One evaluation for each unknown."""
+        unknowns, ones = fields.each_unknown(self._layout), np.ones(self._layout.size, DTYPE)
+        self.inverse = invert(Response(iterates, unknowns, constants.ENTRY_PROBE, ones).slopes)
+
+    def begin(self, iterates: Iterates, careful: bool = False) -> Track | None:
+        """From their newest iterate. A `careful` track is close to a damped Newton method."""
+        self._careful = careful
+        self._fruitless = 0
+        self._least = self._mark = iterates.shown.residual
+        return self._track(iterates)
+
+    def renew(self, track: Track) -> Track | None:
+        """Once it is slow. None if new Jacobians bear no fruit."""
+        self._least = min(self._least, track.iterates.shown.residual)
+        if track.idle <= (0 if self._careful else 2 + self._layout.global_size // 8):
+            return track
+        own, enough = track.guard.stalls, constants.IMPROVEMENT if self._careful else 0.5
+        gained = own.least < constants.FRUIT * own.first or self._least < enough * self._mark
+        self._fruitless, self._mark = 0 if gained else self._fruitless + 1, self._least
+        self.inverse = None
+        if self._fruitless < constants.FRUITLESS * (1 + self._careful):
+            self.measure(track.iterates)
+        return self._track(track.iterates)
+
+    def _track(self, iterates: Iterates) -> Track | None:
+        if self.inverse is None:
+            return None
+        units = DenseUnits(self._layout, self.inverse, *iterates.saved())
+        scaled = RescaledIterates(iterates, units, self._shown, self._rows, self._window)
+        track = Track(scaled, 1.0 if self._careful else None, self._landmarks)
+        if self._careful:
+            track.guard.stalls.rise = 1.0
+        return track

@@ -1,0 +1,27 @@
+"""The options of `Auto`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .._options.settings import Reader, Settings, shared
+from .._options.table import IndexSets
+
+
+@dataclass(frozen=True)
+class AutoSettings(Settings):
+    fields: str | IndexSets
+    stable: bool
+
+    @classmethod
+    def read(cls, read: Reader) -> AutoSettings:
+        m, scale, stable = read("m"), read("scale", default="auto"), read("root") == "stable"
+        if stable and scale is not None and scale < 0:
+            raise ValueError(
+                f"{read.flag('scale')}: '{scale:g}' is not allowed with {read.flag('root')} "
+                "stable. It takes auto, or a number above 0"
+            )
+        return cls(f"Auto({m})", m, scale, **shared(read), fields=read("fields"), stable=stable)
+
+    def details(self) -> list[str]:
+        return ["root: stable"] * self.stable
