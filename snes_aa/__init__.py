@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 from ._misspelling import Finder
 
 if TYPE_CHECKING:
-    from .solvers import AA, AAComposite, AAoptD, AAoptDComposite, Auto
+    from .solvers import AA, AAComposite, AANewton, AAoptD, AAoptDComposite, Auto
 
-__all__ = ["AA", "AAComposite", "AAoptD", "AAoptDComposite", "Auto"]
+__all__ = ["AA", "AAComposite", "AANewton", "AAoptD", "AAoptDComposite", "Auto"]
 __version__ = "0.2.0"
 
 _finder = Finder(__all__)

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from ._auto.settings import AutoSettings
 from ._auto.strategy import AutoStrategy
+from ._newton.settings import NewtonSettings
+from ._newton.strategy import NewtonStrategy, why_only_newton
 from ._options.settings import Reader, Settings
 from ._paper.settings import PaperSettings
 from ._paper.strategy import PaperStrategy
 from ._solve.context import Solver
+from ._solve.newton_context import NewtonSolver
 
 
 class AA(Solver):
@@ -66,3 +69,16 @@ class Auto(Solver):
 
     def _read(self, reader: Reader) -> Settings:
         return AutoSettings.read(reader)
+
+
+class AANewton(NewtonSolver):
+    """Anderson acceleration over the program's Jacobian, KSP and PC, kept for as long as they pay.
+
+    It replaces `newtonls`. It gains little where a Jacobian costs no more than F does.
+    """
+
+    _strategy = NewtonStrategy
+    _why_only_newton = staticmethod(why_only_newton)
+
+    def _read(self, reader: Reader) -> Settings:
+        return NewtonSettings.read(reader)

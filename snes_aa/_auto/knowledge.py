@@ -7,7 +7,7 @@ import math
 
 from petsc4py import PETSc
 
-from .._host import capi, fields, memory
+from .._host import fields, memory, stepper
 from .._host.layout import Layout
 from .._iterates.iterates import Iterates
 from .._options.table import IndexSets
@@ -41,8 +41,7 @@ class Knowledge:
             memory.require(layout, f"{settings.name} with fields", sum(_FOR_FIELDS), 0)
             self._copies, self.kept, self._rows = map(layout.allocate, _FOR_FIELDS)
         # Only the stages of a TS are known to be alike, and so only they share what was probed.
-        function = capi.get("SNESGetFunction", snes, before=1, after=1)
-        self._solves_are_alike = function == capi.address("SNESTSFormFunction")
+        self._solves_are_alike = stepper.is_in_time(snes)
         self.has_jacobian = False
         self._noisy: bool | None = None
         self.verdict = ""  # on the last solve, for -snes_view

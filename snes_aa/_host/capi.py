@@ -41,6 +41,11 @@ def flag(name: str, owner: Any) -> bool:
     return bool(get(name, owner, ctypes.c_int))
 
 
+def identity(owner: Any) -> int:
+    """Unlike an address, it is never used again."""
+    return int(get("PetscObjectGetId", owner, ctypes.c_int64))
+
+
 @functools.cache
 def address(name: str) -> int | None:
     return ctypes.cast(getattr(library, name), c_void_p).value

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import contextvars
+from ctypes import c_int
 from typing import Any, Callable
 
 import numpy as np
 from petsc4py import PETSc
+
+from . import capi
 
 Reason: Any = PETSc.SNES.ConvergedReason
 
@@ -23,6 +26,13 @@ solve: Callable[..., Any] = getattr(
 
 def has_left_npc(snes: Any) -> bool:
     return snes.hasNPC() and snes.getNPCSide() == PETSc.PC.Side.LEFT
+
+
+def precondition_function(snes: Any) -> None:
+    """As newtonls does under a left NPC, unless the user has chosen."""
+    default, preconditioned = -1, 1
+    if capi.get("SNESGetFunctionType", snes, c_int) == default:
+        capi.call("SNESSetFunctionType", snes, c_int(preconditioned))
 
 
 def repair_left_npc(snes: Any) -> None:

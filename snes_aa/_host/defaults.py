@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ctypes import c_int64, c_void_p
+from ctypes import c_void_p
 from typing import Any
 
 from petsc4py import PETSc
@@ -19,7 +19,7 @@ class Defaults:
     def __init__(self, snes: Any, limits: dict[str, float]) -> None:
         # Each setFromOptions makes a new context, but only a new type makes a new line search.
         search = c_void_p(capi.get("SNESGetLineSearch", snes))
-        stay = capi.get("PetscObjectGetId", search, c_int64)
+        stay = capi.identity(search)
         earlier, chosen = snes.getAttr("snes_aa") or (None, None)
         if stay != earlier:
             chosen = set()

@@ -53,6 +53,7 @@ class Jacobian:
         self.ksp: Any = problem.snes.getKSP()
         self.operator, self.matrix = problem.snes.getJacobian()[:2]
         self.lag: int = capi.get("SNESGetLagJacobian", problem.snes, capi.Int)
+        self.pc_lag: int = capi.get("SNESGetLagPreconditioner", problem.snes, capi.Int)
         self.assembly_evaluations = 0  # of F by finite differences, the last time
         self._state = self.matrix.stateGet()  # of the matrix that the PC belongs to
         problem.members.linear_failures = 0
@@ -84,12 +85,10 @@ class Jacobian:
     def solve(self, right: PETSc.Vec, out: PETSc.Vec) -> bool:
         """Returns whether the KSP has converged."""
         problem, ksp = self._problem, self.ksp
-        counted = problem.snes.getFunctionEvaluations()
         if self.matrix.stateGet() == self._state:
-            problem.call_together(ksp.solve, right, out)
+            problem.counting(ksp.solve, right, out)
         else:  # SNESSetPicard refills the matrix at every evaluation of F
             self._solve_with_the_old_pc(right, out)
-        problem.evaluations += problem.snes.getFunctionEvaluations() - counted
         iterations = ksp.getIterationNumber()
         problem.linear_iterations += iterations
         problem.members.linear_iterations += iterations
@@ -100,7 +99,7 @@ class Jacobian:
         reused = capi.flag("PCGetReusePreconditioner", pc)
         pc.setReusePreconditioner(True)
         try:
-            self._problem.call_together(self.ksp.solve, right, out)
+            self._problem.counting(self.ksp.solve, right, out)
         finally:
             pc.setReusePreconditioner(reused)
 

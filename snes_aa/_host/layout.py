@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any, Callable
 
@@ -43,6 +44,11 @@ class Layout:
         self.template = template
         self.vecs: list[PETSc.Vec] = []  # made here, and destroyed together
         self.spare = self.allocate(1)[0]  # holds nothing from one step to the next
+
+    @functools.cached_property
+    def spare_vec(self) -> PETSc.Vec:
+        """Of the solution's own kind, for a matrix to write to."""
+        return self.new_vec()
 
     def allocate(self, rows: int, dtype: np.dtype[Any] = DTYPE) -> Array:
         """One buffer of `rows` vectors, aligned to cache lines."""

@@ -51,6 +51,7 @@ def _view() -> Any:
     vecs = [PETSc.Vec().createSeq(1, comm=PETSc.COMM_SELF) for _ in range(4)]
     places = _pointers(snes, *vecs[:3])
     header, end = places["convergence_test"][0], places["upper"][0] + _WORD
+    places["solve"] = header + 3 * _WORD, c_void_p  # `newtonls` proves this one
     places["has_bounds"] = _first(snes, end, c_bool, True), c_bool
     places["uses_ksp"] = _uses_ksp(snes, places["line_search"][0] + _WORD), c_bool
     for name, (kind, *getter) in _WITH_GETTERS.items():
@@ -68,7 +69,7 @@ def _view() -> Any:
 
     fields, at = [], 0
     for name, (offset, kind) in sorted(places.items(), key=lambda item: item[1][0]):
-        _require(offset >= at, name)
+        require(offset >= at, name)
         fields += [(f"_before_{name}", ctypes.c_char * (offset - at)), (name, kind)]
         at = offset + sizeof(kind)
     return type("Members", (ctypes.Structure,), {"_fields_": fields})
@@ -109,7 +110,7 @@ def _uses_ksp(snes: PETSc.SNES, offset: int) -> int:
     """It has neither getter nor setter, but PETSc's own types set it."""
     for native, uses in (("anderson", False), ("newtonls", True), ("nrichardson", False)):
         snes.setType(native)
-        _require(c_bool.from_address(snes.handle + offset).value == uses, "uses_ksp")
+        require(c_bool.from_address(snes.handle + offset).value == uses, "uses_ksp")
     return offset
 
 
@@ -119,11 +120,11 @@ def _by_getter(snes: PETSc.SNES, header: int, end: int, kind: Any, name: str, *o
     ctypes.memmove(copy.ctypes.data, snes.handle, header)
     answer = kind(capi.get(name, c_void_p(copy.ctypes.data), kind, *others))
     offset = copy.tobytes().find(bytes(answer), header)
-    _require(offset > 0 and offset % sizeof(kind) == 0, name)
+    require(offset > 0 and offset % sizeof(kind) == 0, name)
     member = kind.from_address(snes.handle + offset)
     for value in (12345, member.value):
         member.value = value
-        _require(capi.get(name, snes, kind, *others) == value, name)
+        require(capi.get(name, snes, kind, *others) == value, name)
     return offset
 
 
@@ -134,11 +135,11 @@ def _by_setter(snes: PETSc.SNES, end: int, name: str, *arguments: Any) -> int:
     changed = [
         at for at, byte in enumerate(ctypes.string_at(snes.handle, end)) if byte != before[at]
     ]
-    _require(len(changed) == 1, name)
+    require(len(changed) == 1, name)
     return changed[0]
 
 
-def _require(holds: bool, what: str) -> None:
+def require(holds: bool, what: str) -> None:
     if not holds:
         raise _unsupported(what)
 

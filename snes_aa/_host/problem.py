@@ -124,6 +124,20 @@ class Problem:
             held = self._tidy_up(error)
         raise held
 
+    def counting(self, callback: Callable[..., Any], *arguments: Any) -> Any:
+        """The same for a part of PETSc that may evaluate F by itself."""
+        counted = self.snes.getFunctionEvaluations()
+        result = self.call_together(callback, *arguments)
+        self.evaluations += self.snes.getFunctionEvaluations() - counted
+        return result
+
+    def heed_line_search(self) -> None:
+        """It ends a solve by setting the reason, or leaves a domain error flagged."""
+        if self.members.domain_error:
+            self._domain_errors.append(self.evaluations)
+        if self.snes.getConvergedReason() < 0:
+            raise Failure(self.snes.getConvergedReason())
+
     def _tidy_up(self, error: Exception) -> BaseException:
         original = compat.original_exception(error)
         locks.unlock(self.x)

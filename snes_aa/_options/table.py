@@ -71,9 +71,9 @@ _FIELDS = Kind(
     lambda text: text if isinstance(text, IndexSets) else _choice("auto", "none").parse(text),
 )
 _COST = _kind(
-    "a finite number, 0 or more, or measured",
-    lambda text: None if text == "measured" else float(text),
-    lambda cost: cost is None or 0 <= cost < math.inf,
+    "auto, measured, or a finite number, 0 or more",
+    lambda text: text if text in ("auto", "measured") else float(text),
+    lambda cost: isinstance(cost, str) or 0 <= cost < math.inf,
 )
 _METHOD = Kind("a method such as AAoptD(20,AA(1)) or 0.7*AA(20)+0.3*AA(1)", notation.parse)
 
@@ -107,7 +107,7 @@ OPTIONS = {
     ),
     "fields": Option("auto", _FIELDS, "Where Auto learns the fields from"),
     "root": Option("any", _choice("any", "stable"), "Which root Auto looks for"),
-    "jacobian_cost": Option("10", _COST, "What a new Jacobian costs AANewton, in iterations"),
+    "jacobian_cost": Option("auto", _COST, "What a new Jacobian costs AANewton, in iterations"),
     "monitor": Option("false", _FLAG, "Print window, damping, gain, condition and evaluations"),
 }
 

@@ -6,7 +6,7 @@ import atexit
 import functools
 import sys
 import traceback
-from typing import Any, Callable, TypeVar, cast
+from typing import Any, Callable, ClassVar, TypeVar, cast
 
 from petsc4py import PETSc
 
@@ -60,7 +60,7 @@ class Solver:
     """
 
     _strategy: type[Strategy]
-    _limits = defaults.JACOBIAN_FREE
+    _limits: ClassVar[dict[str, float]] = defaults.JACOBIAN_FREE
 
     def __init__(self, **keywords: Any) -> None:
         title = f"snes_aa.{type(self).__name__}"
@@ -139,19 +139,28 @@ class Solver:
 
     def view(self, snes: PETSc.SNES, viewer: PETSc.Viewer) -> None:
         if viewer.getType() == PETSc.Viewer.Type.ASCII:
-            learnt = self._workspace.strategy.describe() if self._workspace else []
-            for line in (*self._settings.describe(), *learnt):
+            for line in self._describe():
                 viewer.printfASCII(f"  {line}\n")
+
+    def _describe(self) -> list[str]:
+        learnt = self._workspace.strategy.describe() if self._workspace else []
+        return [*self._settings.describe(), *learnt]
+
+    def _require_matrix(self, snes: PETSc.SNES) -> None:
+        jacobian.set_up(snes)  # the options may be newer than the set-up
+        if not jacobian.can_assemble(snes):
+            raise ValueError(self._settings.missing_matrix(snes.getOptionsPrefix() or ""))
 
     @_entry_point
     def solve(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
+        self._solve(snes, b, x)
+
+    def _solve(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
         key = Key.of(snes, self._members, x, self._settings)
         if self._workspace is None or key != self._workspace.key:
             self.reset(snes)
-            if self._settings.needs_matrix:  # the options may be newer than the set-up
-                jacobian.set_up(snes)
-                if not jacobian.can_assemble(snes):
-                    raise ValueError(self._settings.missing_matrix(snes.getOptionsPrefix() or ""))
+            if self._settings.needs_matrix:
+                self._require_matrix(snes)
             self._workspace = Workspace(key, snes, x, self._strategy)
         self.records = []
         problem = Problem(snes, self._members, b, x, self._workspace.layout)

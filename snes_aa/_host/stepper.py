@@ -1,0 +1,25 @@
+"""What the host uses the SNES for."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from petsc4py import PETSc
+
+from . import capi
+
+
+def is_in_time(snes: PETSc.SNES) -> bool:
+    """Whether its solves are the stages of a TS, and so known to be alike."""
+    function = capi.get("SNESGetFunction", snes, before=1, after=1)
+    return bool(function == capi.address("SNESTSFormFunction"))
+
+
+def is_tested(snes: Any, members: Any) -> bool:
+    """Whether a solve runs until it has converged, unlike a smoother or a single linear step."""
+    schedule = snes.NormSchedule
+    return (
+        members.max_it > 1
+        and members.convergence_test != capi.address("SNESConvergedSkip")
+        and snes.getNormSchedule() in (schedule.ALWAYS, schedule.DEFAULT)
+    )

@@ -1,0 +1,83 @@
+"""y = M⁻¹·r by the SNES's own KSP, with M kept and the tolerance loosened."""
+
+from __future__ import annotations
+
+from ctypes import c_int
+from typing import Any, NamedTuple
+
+import numpy as np
+from petsc4py import PETSc
+
+from .._host import capi
+from .._host.jacobian import Jacobian
+from .._host.problem import Problem
+from . import constants
+
+
+class Solution(NamedTuple):
+    converged: bool
+    left: float  # the share of r that M·y does not explain
+    iterations: int
+    tight: bool  # solved as newtonls would
+
+
+class Linear:
+    """For one solve. The KSP's tolerance is its own again after each call."""
+
+    def __init__(self, problem: Problem, jacobian: Jacobian, bias: float) -> None:
+        self._problem, self._jacobian = problem, jacobian
+        self._ksp = ksp = jacobian.ksp
+        self._rtol = ksp.getTolerances()[0]
+        self._may_loosen = not (
+            self._rtol != capi.Real(constants.PETSC_RTOL).value
+            or ksp.getType() == "preonly"
+            or problem.snes.getUseEW()
+            or PETSc.Options(ksp.getOptionsPrefix()).hasName("ksp_rtol")
+        )
+        self.bias = bias  # of the norm that the KSP tests, over the true one
+
+    def solve(self, right: PETSc.Vec, norm: float, share: float, out: PETSc.Vec) -> Solution:
+        """So that about `share` of the true residual is left; 0 for the KSP's own tolerance."""
+        iterations = 0
+        while True:
+            rtol = max(share * self.bias, self._rtol) if self._may_loosen else self._rtol
+            converged = self._solve(right, rtol, out)
+            iterations += self._ksp.getIterationNumber()
+            tight = rtol == self._rtol
+            if tight or not converged:
+                return Solution(converged, self._rtol * self._may_loosen, iterations, tight)
+            left = self._true_share(right, norm, out)
+            if left <= constants.DESCENT:
+                return Solution(True, left, iterations, False)
+            self.bias /= 10
+
+    def _solve(self, right: PETSc.Vec, rtol: float, out: PETSc.Vec) -> bool:
+        ksp = self._ksp
+        if ksp.getInitialGuessNonzero():
+            out.zeroEntries()
+        if rtol == self._rtol:
+            return self._jacobian.solve(right, out)
+        ksp.setTolerances(rtol=rtol)
+        try:
+            return self._jacobian.solve(right, out)
+        finally:
+            ksp.setTolerances(rtol=self._rtol)
+
+    def _true_share(self, right: PETSc.Vec, norm: float, out: PETSc.Vec) -> float:
+        """A KSP that is preconditioned from the left tests another norm."""
+        ksp, problem = self._ksp, self._problem
+        if ksp.getNormType() == PETSc.KSP.NormType.UNPRECONDITIONED:
+            return float(ksp.getResidualNorm() / norm)
+        spare = problem.layout.spare_vec
+        problem.counting(ksp.getOperators()[0].mult, out, spare)
+        return (
+            problem.layout.norms(np.subtract(spare.array_r, right.array_r, spare.array))[0] / norm
+        )
+
+
+def fingerprint(snes: Any) -> tuple[int, ...]:
+    """Changes if the host writes to a matrix, replaces one, or gives the KSP others."""
+    ksp = snes.getKSP()
+    is_set = capi.get("KSPGetOperatorsSet", ksp, c_int, after=1)
+    matrices = [*snes.getJacobian()[:2], *(ksp.getOperators() if is_set else ())]
+    return tuple(n for mat in matrices if mat for n in (capi.identity(mat), mat.stateGet()))

@@ -1,0 +1,218 @@
+"""One solve of `AANewton`: x ← x̄ − M⁻¹F̄, and what to do when that fails."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+
+import numpy as np
+
+from .._host import capi
+from .._host.compat import DIVERGED_NAN, Reason
+from .._host.jacobian import Jacobian
+from .._host.problem import Failure
+from .._iterates.iterates import Iterates
+from .._iterates.protocol import Move, Run
+from .._maps.rounding import at_rounding_level
+from .._safeguards.constants import CONDITION
+from .._window.fit import NO_FIT, Fit
+from . import constants
+from .kept import Kept
+from .linear import Linear, Solution
+from .moves import Moves
+from .reduced import ActiveSet
+
+# Where Newton's own path might have gone on.
+_DEAD_ENDS = Reason.DIVERGED_LINE_SEARCH, Reason.DIVERGED_LINEAR_SOLVE, DIVERGED_NAN
+
+
+class NewtonRun(Run):
+    """The window is over (Δx, ΔF). It does not depend on M, which may change or be inexact."""
+
+    def __init__(self, iterates: Iterates, kept: Kept) -> None:
+        self.iterates, self._kept, self._renewal = iterates, kept, kept.renewal
+        self._problem = problem = iterates.problem
+        self._jacobian = Jacobian(problem)
+        self._linear = Linear(problem, self._jacobian, kept.bias)
+        self._moves = Moves(iterates)
+        self._active = None if iterates.g.r_is_residual else ActiveSet()
+        rtol, atol = problem.snes.getTolerances()[:2]
+        self._target = max(rtol * iterates.norms.residual, atol)
+        self._lags = self._jacobian.lag != 1 or self._jacobian.pc_lag != 1
+        self._has_npc = problem.snes.hasNPC()
+        self._rate, self._length = 0.0, float("inf")  # of the last step
+        self._fresh = False  # whether M is from the newest iterate
+        self._only_newton = not kept.may_accelerate(problem)
+        self._careful = self._strayed = self._was_short = False
+        iterates.window.rescale(0.0)
+        kept.begin(problem)
+
+    def advance(self) -> Move:
+        notes: list[str] = []
+        try:
+            fit, share = self._step(notes)
+        except Failure as failure:
+            if not (self._strayed and failure.reason in _DEAD_ENDS):
+                raise
+            self._begin_as_newton(failure, notes)
+            fit, share = self._step(notes)
+        return fit, share, 1.0, ", ".join(notes)
+
+    def _step(self, notes: list[str]) -> tuple[Fit, float]:
+        self._fresh = self._was_short = False
+        if self._has_npc:
+            self._apply_npc()
+        needed = self._needed_rate()
+        newton = self._only_newton or self._careful or not needed
+        self._update_matrix(self._reason_to_renew(newton, needed), notes)
+        if not newton:
+            fit = self._fit()
+            if share := self._accelerated(fit, needed):
+                return fit, share
+            self.iterates.window.clear()
+            if not self._fresh and not self._lags:
+                self._end_at_rounding_level()
+                self._update_matrix("the step failed", notes)
+                if share := self._accelerated(NO_FIT, needed):
+                    return NO_FIT, share
+        return NO_FIT, self._newton(notes)
+
+    def _fit(self) -> Fit:
+        window = self.iterates.window
+        fit = window.fit(window.size, CONDITION) if window.norm else NO_FIT
+        if fit.window < len(window.slots):
+            window.drop_dependent()
+        return fit
+
+    def _accelerated(self, fit: Fit, needed: float) -> float:
+        """Returns the share of the step that was taken: 0 if it has failed."""
+        iterates, problem, began = self.iterates, self._problem, time.perf_counter()
+        window, before = iterates.window, iterates.norms.residual
+        window.mean_residual(fit, self._kept.right.array)
+        solution = self._solve(min(constants.LOOSE, needed))
+        if not solution.converged:
+            return 0.0
+        if fit.window:  # y = x − x̄ + M⁻¹F̄
+            window.add_shift(fit, problem.update.array)
+        self._length = problem.update.norm()
+        share = self._moves.attempt(constants.GOOD if self._fresh else 1.0)
+        if share:
+            self._strayed |= not (self._fresh and solution.tight and not fit.window)
+            self._learn(before, solution._replace(left=solution.left * fit.gain), began)
+        return share
+
+    def _newton(self, notes: list[str]) -> float:
+        before, began = self.iterates.norms.residual, time.perf_counter()
+        self._kept.right.array[:] = self.iterates.window.r
+        solution = self._solve(0.0)
+        if not solution.converged:
+            self._jacobian.count_failure()
+        share = self._moves.insist()
+        self._was_short = self._moves.was_short
+        self._learn(before, solution, began)
+        self._careful = self._rate > constants.SLOW
+        notes.append("Newton's step")
+        return share
+
+    def _solve(self, share: float) -> Solution:
+        """Into the update Vec. No tighter than the SNES's tolerance needs."""
+        right, out = self._kept.right, self._problem.update
+        norm = right.norm() if share else 0.0
+        if norm and self._target > share * norm / 10:
+            share = min(self._target / norm / 2, constants.DESCENT / 2)
+        solution = self._linear.solve(right, norm, share * bool(norm), out)
+        if self._active is not None:
+            self._active.hold(out)
+        return solution
+
+    def _learn(self, before: float, solution: Solution, began: float) -> None:
+        renewal, after = self._renewal, self.iterates.norms.residual
+        self._rate = after / before if before else 0.0
+        work = constants.ITERATION + solution.iterations
+        if renewal.by_the_clock:
+            work = self._seconds_since(began)
+        to_go = 0.0 if self._kept.is_in_time or not after else min(self._target / after, 1.0)
+        if after > self._target:
+            renewal.see(self._rate, solution.left, work, self._fresh, to_go)
+
+    def _seconds_since(self, began: float) -> float:
+        return float(self._problem.layout.ranks.sum(np.array([time.perf_counter() - began]))[0])
+
+    def _needed_rate(self) -> float:
+        """To converge before the iterations that are kept for Newton; 0 once those have begun."""
+        problem, norm = self._problem, self.iterates.norms.residual
+        left = problem.members.max_it - problem.snes.getIterationNumber() - constants.RESERVE
+        if left <= 0 or not norm:
+            return 0.0
+        return float(min(max(self._target / norm, 1e-16), 1.0) ** (1 / left))
+
+    def _reason_to_renew(self, newton: bool, needed: float) -> str:
+        if self._lags:
+            return "the user's lag"
+        if self._active is not None and self._active.has_changed(self.iterates):
+            self.iterates.window.clear()
+            return "the active set changed"
+        if not needed or self._rate > needed > 0:
+            return self._renewal.why or "the limit is near"
+        return self._renewal.why or "Newton's step" * newton
+
+    def _update_matrix(self, why: str, notes: list[str]) -> None:
+        jacobian, began = self._jacobian, time.perf_counter()
+        if not why:
+            return jacobian.keep()
+        self._fresh = jacobian.assemble() if jacobian.lag > 0 else self._assemble_once()
+        if self._active is not None:
+            self._active.restrict(self.iterates, jacobian)
+        if self._fresh:
+            work = constants.RENEWAL + jacobian.assembly_evaluations
+            if self._renewal.by_the_clock:
+                self._problem.call_together(jacobian.ksp.setUp)
+                work = self._seconds_since(began)
+            self._renewal.renewed(work)
+            self._kept.jacobians += 1
+            self.iterates.window.clear()
+            notes.append(f"new Jacobian ({why})")
+
+    def _assemble_once(self) -> bool:
+        """A lag of −2 assembles once and turns into −1, which never does."""
+        due = capi.get("SNESGetLagJacobian", self._problem.snes, capi.Int) == -2
+        return self._jacobian.assemble() and due
+
+    def _end_at_rounding_level(self) -> None:
+        """There newtonls would stop for its short step, and a new M would change nothing."""
+        iterates, problem = self.iterates, self._problem
+        if self._length < problem.members.stol * iterates.norms.x and self._kept.is_default_test:
+            g = iterates.g
+            found = at_rounding_level(problem, g.tested(), g.residual)
+            iterates.restore()
+            if found:
+                raise Failure(Reason.CONVERGED_SNORM_RELATIVE)
+
+    def _apply_npc(self) -> None:
+        problem, npc = self._problem, self._problem.snes.getNPC()
+        capi.call("SNESSetInitialFunction", npc, problem.function)
+        problem.call_together(npc.solve, problem.b, problem.x)
+        if npc.getConvergedReason() < 0 and npc.getConvergedReason() != Reason.DIVERGED_MAX_IT:
+            raise Failure(Reason.DIVERGED_INNER)
+        self.iterates.advance()
+
+    def _begin_as_newton(self, failure: Failure, notes: list[str]) -> None:
+        problem = self._problem
+        if problem.on_any_rank(problem.stopped_by_user):
+            raise failure
+        problem.snes.setConvergedReason(Reason.ITERATING)
+        problem.members.step_failures = problem.members.linear_failures = 0
+        self._only_newton, self._strayed = True, False
+        self.iterates.start_again(self._kept.first_x)
+        notes[:] = ["began again, with Newton's steps alone"]
+
+    def overrules(self, reason: int) -> bool:
+        """Only Newton's own step says, by its length, how far the root is."""
+        return reason == Reason.CONVERGED_SNORM_RELATIVE and not self._was_short
+
+    def conclude(self, reason: int) -> tuple[int, float]:
+        if reason > 0:
+            with contextlib.suppress(Failure):  # at the limit of evaluations
+                self._problem.revisit()
+        self._kept.end(self._problem, reason > 0, self._linear.bias)
+        return reason, self.iterates.norms.residual

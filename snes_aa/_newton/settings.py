@@ -1,0 +1,40 @@
+"""The options of `AANewton`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .._options.settings import Reader, Settings
+from .constants import WINDOW
+
+
+@dataclass(frozen=True)
+class NewtonSettings(Settings):
+    jacobian_cost: float | str  # in iterations; or "auto" or "measured"
+
+    @classmethod
+    def read(cls, read: Reader) -> NewtonSettings:
+        m = read("m", default=str(WINDOW))
+        plain = {"scale": 1.0, "pc": "none", "reuse": False, "history_precision": "double"}
+        own = {name: read(name) for name in ("monitor", "jacobian_cost")}
+        return cls(f"AANewton({m})", m, **plain, **own)  # type: ignore[arg-type]
+
+    @property
+    def needs_matrix(self) -> bool:
+        return True
+
+    @property
+    def applies_right_npc(self) -> bool:
+        return True
+
+    def missing_matrix(self, prefix: str) -> str:
+        return (
+            "snes_aa.AANewton needs a Jacobian, but the SNES has none: give it one, a DM that "
+            f"creates a matrix, -{prefix}snes_fd or -{prefix}snes_mf; or use snes_aa.Auto, "
+            "which needs none"
+        )
+
+    def describe(self) -> list[str]:
+        cost = self.jacobian_cost
+        shown = cost if isinstance(cost, str) else f"{cost:g} iterations"
+        return [f"method: {self.name}", f"jacobian cost: {shown}"]
