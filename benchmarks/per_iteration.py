@@ -53,7 +53,7 @@ class NearlySingular(Diagonal):
 
 
 def aa(m: int, options: str = "") -> str:
-    return ours("AA", f"-snes_aa_m {m} {options}")
+    return ours("AA", f"-snes_aa_m {m} -snes_aa_scale 1 {options}")
 
 
 def anderson(m: int) -> str:

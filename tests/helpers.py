@@ -1,5 +1,6 @@
 """Small problems on real, distributed Vecs, and real child processes."""
 
+import ctypes
 import os
 import subprocess
 import sys
@@ -13,8 +14,11 @@ ROOT = Path(__file__).parent.parent
 WORLD = PETSc.COMM_WORLD
 Reason = PETSc.SNES.ConvergedReason
 NAN_REASON = -4  # its name differs between versions of PETSc
+DOMAIN_REASON = Reason.DIVERGED_FUNCTION_DOMAIN
 IS_COMPLEX = np.issubdtype(PETSc.ScalarType, np.complexfloating)
 CLASSES = ["AA", "AAoptD", "AAComposite", "AAoptDComposite", "Auto"]
+
+IS_DEBUGGING = hasattr(ctypes.CDLL(PETSc.__file__), "petscstack")
 
 one_rank = pytest.mark.skipif(WORLD.size > 1, reason="reads this process's output")
 
@@ -58,6 +62,21 @@ def set_options(text):
 
 def use(name):
     return f"-snes_type python -snes_python_type snes_aa.{name}"
+
+
+def c_call(name, *arguments):
+    """For what petsc4py does not wrap."""
+    handles = [ctypes.c_void_p(a.handle) if isinstance(a, PETSc.Object) else a for a in arguments]
+    assert getattr(ctypes.CDLL(PETSc.__file__), name)(*handles) == 0
+
+
+def clear_options():
+    for name in PETSc.Options().getAll():
+        PETSc.Options().delValue(name)
+
+
+def notes(result):
+    return " ".join(record.note for record in result.records)
 
 
 def cause(error):

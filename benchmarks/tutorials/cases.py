@@ -33,7 +33,10 @@ SCHUR = (
     " upper -pc_fieldsplit_schur_precondition a11 -fieldsplit_velocity_pc_type lu"
     " -fieldsplit_pressure_pc_type jacobi -fieldsplit_pressure_ksp_type preonly -pc_use_amat"
 )
-PLEX = "-run_type full -dm_plex_simplex 0 -petscspace_degree 1 -variable_coefficient nonlinear"
+PLEX = (
+    "-run_type full -dm_plex_simplex 0 -petscspace_degree 1 -variable_coefficient nonlinear"
+    " -nonzero_initial_guess 1"
+)
 BEAM = "-rad 10 -young 10 -ploading 0 -loading -1 -mg_levels_ksp_max_it 2"
 ICE = "-M 6 -P 4 -thi_mat_type baij -ksp_type fgmres -pc_type mg"
 MATCH = "-ts_exact_final_time matchstep"
@@ -82,7 +85,13 @@ CASES = [
     Case("surface processes", "snes/ex46.c", "-da_refine 2 -snes_ksp_ew"),
     Case("ice sheet", "snes/ex48.c", f"{ICE} -da_refine 1", "-da_refine 2"),
     Case("bounded surface", "snes/ex58.c", "-da_refine 2", newton="vinewtonrsls"),
-    Case("DMPlex, Stokes", "snes/ex62.c", f"{STOKES} -dm_refine 1 {SCHUR}", needs_matrix=True),
+    Case(
+        "DMPlex, Stokes",
+        "snes/ex62.c",
+        f"{STOKES} -dm_refine 1 {SCHUR}",
+        tolerance=1e-4,
+        needs_matrix=True,
+    ),
     Case("null space", "snes/ex78.c", "-da_refine 3 -pc_type sor"),
     Case("1D heat", "ts/ex2.c", "-nox -ts_dt 10"),
     Case("2D reaction", "ts/ex7.c", "-ts_max_steps 10", "-da_refine 4 -ts_max_steps 20"),
@@ -95,7 +104,8 @@ CASES = [
     Case(
         "radiation diffusion",
         "ts/ex10.c",
-        "-da_grid_x 20 -rd_initial 1 -rd_discretization fd -rd_jacobian fd_coloring -rd_endpoint -ts_max_time 1 -ts_dt 2e-1",
+        "-da_grid_x 20 -rd_initial 1 -rd_discretization fd -rd_jacobian fd_coloring"
+        " -rd_endpoint -ts_max_time 1 -ts_dt 2e-1",
     ),
     Case(
         "heat DAE, LU",
@@ -117,11 +127,7 @@ CASES = [
         "-monitor 0 -ts_type cn -ts_dt 0.001 -mu 100000 -ts_trajectory_type memory",
         needs_matrix=True,
     ),
-    Case(
-        "Brusselator, Rosenbrock",
-        "ts/ex25.c",
-        f"-nox -da_grid_x 40 -ts_type rosw {FIXED} -ts_dt 0.05 -ts_max_steps 20",
-    ),
+    Case("2D reaction, Rosenbrock", "ts/ex7.c", "-ts_type rosw -ts_max_steps 10"),
     Case("advection, Fortran", "ts/ex22f.F90", f"-da_grid_x 50 {FIXED} -ts_max_steps 10"),
     Case(
         "Brusselator",

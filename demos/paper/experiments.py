@@ -83,7 +83,7 @@ def solve(name: str, form: str, limit: int | None = None) -> Run:
     experiment = EXPERIMENTS[name]
     problem = experiment.problem()
     method = form.format(m=experiment.m)
-    solver = snes_aa.AA(method=method)
+    solver = snes_aa.AA(method=method, scale=1)
     snes = PETSc.SNES().createPython(solver)
     x = problem.attach(snes)
     if limit:
@@ -111,7 +111,7 @@ def measured_vectors(method: str, n: int = 500_000) -> float:
     diagonal = x.duplicate()
     diagonal.setRandom()
     x.set(1.0)
-    snes = PETSc.SNES().createPython(snes_aa.AA(method=method), comm=PETSc.COMM_SELF)
+    snes = PETSc.SNES().createPython(snes_aa.AA(method=method, scale=1), comm=PETSc.COMM_SELF)
     snes.setFunction(lambda snes, x, f: f.pointwiseMult(diagonal, x), x.duplicate())
     snes.setTolerances(rtol=0.0, max_it=23)
     tracemalloc.start()

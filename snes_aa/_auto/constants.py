@@ -13,6 +13,9 @@ WEAK_DIAGONAL = (
     1e-3  # beside its Schur complement, a field's own slope is then none, as a pressure's
 )
 NOISE_SHARE, NOISY_PROBE = 0.1, 0.05  # of a probe's response; and the probe that is used then
+# Fields within these factors of each other are left as the program has scaled them, which as a
+# rule respects a symmetry that new weights would break.
+BALANCED_SLOPES, BALANCED_SIZES = 10.0, 1e2
 SETTLED = 1e-6  # the least unit of a field; with a smaller one, its rounding would rule the fit
 
 # Going on for the fields

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import math
-from typing import Callable
+import sys
+from typing import Protocol
 
 import numpy as np
 
@@ -13,16 +14,21 @@ from .._host.fields import Fields
 from .._host.layout import Array
 from .._host.problem import Failure
 from .._iterates.protocol import Move, Run
-from .constants import AT_REST, IMPROVEMENT, UNTOUCHED, WAIT
+from .constants import AT_REST, BALANCED_SIZES, IMPROVEMENT, UNTOUCHED, WAIT
 from .rescaled import RescaledIterates
 
 VECTORS = 2
 
 
+class Refinable(Run, Protocol):
+    def look_closer(self) -> None:
+        """Hear that the present units hide a part of the unknowns."""
+
+
 class Finishing(Run):
     """Each field has to fall from its peak as far as the SNES's tolerances ask of the whole."""
 
-    def __init__(self, run: Run, fields: Fields, rows: Array, shows_fields: bool) -> None:
+    def __init__(self, run: Refinable, fields: Fields, rows: Array, shows_fields: bool) -> None:
         self._run, self._fields, self._kept = run, fields, rows
         self._shows_fields = shows_fields
         self.iterates, self._problem = run.iterates, run.iterates.problem
@@ -30,12 +36,8 @@ class Finishing(Run):
         self._success: tuple[int, float] | None = None  # of the kept iterate
         self._mark, self._idle = math.inf, 0
 
-    def _free_residuals(self) -> Array | None:
-        iterates = self.iterates
-        return iterates.field_norms if isinstance(iterates, RescaledIterates) else None
-
     def _residuals(self) -> Array:
-        free = self._free_residuals()
+        free = self.iterates.field_norms
         return self._fields.norms(self.iterates.g.tested().array_r) if free is None else free
 
     def advance(self) -> Move:
@@ -47,7 +49,7 @@ class Finishing(Run):
             fit, beta, scale, note = self._run.advance()
         finally:
             self.iterates = self._run.iterates
-        free = self._free_residuals()
+        free = self.iterates.field_norms
         if free is not None:
             self._peaks = np.maximum(self._peaks, free)
         notes = [note, "went on for the fields" * (self._success is not None)]
@@ -61,6 +63,8 @@ class Finishing(Run):
         shortfall = self._shortfall()
         if not shortfall > 1:
             return False
+        if self._success is None and shortfall > BALANCED_SIZES:
+            self._run.look_closer()
         if shortfall < self._mark:
             self._kept[0], self._kept[1] = self.iterates.saved()
             self._success = reason, self.iterates.shown.residual
@@ -76,11 +80,8 @@ class Finishing(Run):
         shortfalls = np.divide(self._residuals(), targets, where=targets > 0, out=0 * targets)
         if shortfalls.max() > 1:
             steps, sizes = fields.norms(problem.update.array_r), fields.norms(problem.x.array_r)
-            shortfalls[(steps < AT_REST * sizes) & self._may_rest()] = 0
+            shortfalls[steps < AT_REST * sizes] = 0
         return float(shortfalls.max())
-
-    def _may_rest(self) -> bool:
-        return True
 
     def _has_waited(self) -> bool:
         return bool(self._idle >= WAIT + self._problem.snes.getIterationNumber() // 4)
@@ -101,17 +102,8 @@ class Finishing(Run):
 class FinishingEquations(Finishing):
     """For a tiny system without fields. It goes on only if an equation has been left untouched."""
 
-    def __init__(self, run: Run, fields: Fields, rows: Array, rescale: Callable[[], None]) -> None:
-        super().__init__(run, fields, rows, shows_fields=False)
-        self._rescale = rescale
-
-    def _may_rest(self) -> bool:
-        return isinstance(self.iterates, RescaledIterates)
-
     def _shortfall(self) -> float:
-        if self._success is None and not self._may_rest():
-            untouched = abs(self._residuals() - self._first) < UNTOUCHED * self._first
-            if not (untouched.any() and super()._shortfall() > 1):
-                return 0.0
-            self._rescale()
-        return super()._shortfall()
+        if isinstance(self.iterates, RescaledIterates):
+            return super()._shortfall()
+        untouched = abs(self._residuals() - self._first) < UNTOUCHED * self._first
+        return sys.float_info.max if untouched.any() and super()._shortfall() > 1 else 0.0

@@ -8,10 +8,11 @@ import math
 from petsc4py import PETSc
 
 from .._host import fields, memory, stepper
-from .._host.layout import Layout
+from .._host.layout import Array, Layout
 from .._iterates.iterates import Iterates
 from .._options.table import IndexSets
 from .._safeguards import stalls
+from .._safeguards.constants import SAMPLING
 from .._safeguards.scale import Scale
 from . import constants, finish, rescaled
 from .dense import Dense
@@ -20,7 +21,7 @@ from .rescaled import RescaledIterates
 from .settings import AutoSettings
 from .units import FieldUnits
 
-VECTORS = stalls.VECTORS + 3
+VECTORS = stalls.VECTORS  # a solve in trouble takes up to four more
 _FOR_FIELDS = rescaled.VECTORS, finish.VECTORS, 2
 
 
@@ -35,38 +36,55 @@ class Knowledge:
         self.is_small = layout.global_size <= constants.SMALL
         is_tiny = layout.global_size <= constants.TINY and settings.fields == "auto"
         self.unknowns = fields.each_unknown(layout) if is_tiny else None
-        self.landmarks, self.best = layout.allocate(stalls.VECTORS), layout.allocate(2)
-        self.first_x = layout.allocate(1)[0]
+        self.landmarks = layout.allocate(stalls.VECTORS)
         if self.fields or self.unknowns:
             memory.require(layout, f"{settings.name} with fields", sum(_FOR_FIELDS), 0)
             self._copies, self.kept, self._rows = map(layout.allocate, _FOR_FIELDS)
         # Only the stages of a TS are known to be alike, and so only they share what was probed.
         self._solves_are_alike = stepper.is_in_time(snes)
         self.has_jacobian = False
+        self._solves, self._balanced_until = 1, 0  # no probes before that solve
         self._noisy: bool | None = None
         self.verdict = ""  # on the last solve, for -snes_view
+
+    @functools.cached_property
+    def best(self) -> Array:
+        return self._layout.allocate(2)
 
     @functools.cached_property
     def dense(self) -> Dense:
         return Dense(self._layout, Scale.window(self.settings), self.fields or self.unknowns)
 
-    def in_field_units(self, iterates: Iterates, known: fields.Fields) -> tuple[Iterates, float]:
-        """Also returns the least scale of a field. If the probes show none, nothing changes."""
+    def in_field_units(
+        self, iterates: Iterates, insist: bool, notes: list[str]
+    ) -> tuple[Iterates, float]:
+        """Also returns the least scale of a field. Units that serve as they are, are left."""
+        known = iterates.fields = self.fields
+        assert known is not None
+        if self._solves < self._balanced_until and not insist:
+            return iterates, math.inf
+        notes.append("probed the fields")
         pattern = self._rows[0]
         pattern[:] = rough_pattern(self._layout.first, self._layout.size)
-        if not self._noisy:
-            response = Response(iterates, known, constants.FIELD_PROBE, pattern)
-            self._noisy = self._noisy is None and response.is_noise()
-        if self._noisy:
-            response = Response(iterates, known, constants.NOISY_PROBE, pattern)
-        if not (response.diagonal() > 0).all():
+        probe = constants.NOISY_PROBE if self._noisy else constants.FIELD_PROBE
+        response = Response(iterates, known, probe, pattern)
+        balanced = response.is_balanced() and not insist
+        if not balanced and self._noisy is None:
+            self._noisy = response.is_noise()
+            if self._noisy:
+                return self.in_field_units(iterates, insist, [])
+        self._balanced_until = SAMPLING * self._solves * (balanced and self._solves_are_alike)
+        if balanced or not (response.diagonal() > 0).all():
             return iterates, math.inf
         units = FieldUnits(iterates, known, response, self._rows)
         return RescaledIterates(iterates, units, known, self._copies), abs(units.scales).min()
 
     def conclude(self, solved: bool, by_jacobian: bool) -> None:
         self.has_jacobian = solved and by_jacobian and self._solves_are_alike
+        self._solves += 1
         if solved:
             self.verdict = ""
+        else:
+            self._balanced_until = 0
         if not self._solves_are_alike:
             self._noisy = None

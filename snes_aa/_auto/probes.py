@@ -56,6 +56,16 @@ class Response:
         weak = own < constants.WEAK_DIAGONAL * schur
         return np.where(self._pattern_norms > 0, np.where(weak, schur, own), 1.0)
 
+    def is_balanced(self) -> bool:
+        """Whether one scale and one norm serve all fields."""
+        diagonal, sizes = self.diagonal(), self.sizes(self._f_norms)[self._pattern_norms > 0]
+        signs, diagonal = (values[self._pattern_norms > 0] for values in (self.signs(), diagonal))
+        return bool(
+            signs.min() == signs.max()
+            and diagonal.max() < constants.BALANCED_SLOPES * diagonal.min()
+            and sizes.max() < constants.BALANCED_SIZES * sizes.min()
+        )
+
     def signs(self) -> Array:
         return np.where(self.slopes.diagonal().real < 0, -1.0, 1.0)
 

@@ -32,7 +32,7 @@ class RescaledIterates(Iterates):
         self.g, self.problem = earlier.g, earlier.problem
         self.inherited, self.r_is_step = None, True
         self._previous, self._window = earlier._previous, window or earlier._window
-        self._units, self._fields = units, fields
+        self._units, self.fields = units, fields
         self._x, self._function, self._scaled_x, self._scaled_r = rows
         self._x[:] = self.problem.x.array_r
         self._window.clear()
@@ -44,7 +44,7 @@ class RescaledIterates(Iterates):
         return self._x, self._function
 
     def _measure(self, residual: Array) -> Norms:
-        problem, layout, fields = self.problem, self.problem.layout, self._fields
+        problem, layout, fields = self.problem, self.problem.layout, self.fields
         x = problem.x.array_r
         step = np.subtract(x, self._x, problem.update.array)
         squares = np.array([dot(array, array) for array in (residual, x, step)])
@@ -53,7 +53,7 @@ class RescaledIterates(Iterates):
         np.divide(x, self._units.of_x, self._scaled_x)
         self._units.weigh(self.g.r_after_residual().array_r, self._scaled_r)
         self._trial = self.window.measure(self._scaled_x, self._scaled_r, layout.spare, squares)
-        self._squares = squares.real
+        self._own_squares, self._squares = squares[:3].real, squares[3:] if fields else None
         return self._trial.norms
 
     def accept(self, norms: Norms) -> None:
@@ -61,8 +61,7 @@ class RescaledIterates(Iterates):
         super().accept(norms)
         self._x[:], self._function[:] = problem.x.array_r, problem.function.array_r
         arrays = self.g.tested().array_r, self._x, problem.update.array_r
-        self.shown = Norms(*map(problem.layout.root, self._squares.tolist(), arrays))
-        self.field_norms = np.sqrt(self._squares[3:])
+        self.shown = Norms(*map(problem.layout.root, self._own_squares.tolist(), arrays))
 
     def step(self, fit: Fit, sigma: float) -> None:
         self.window.step(fit, sigma, self._scaled_x)

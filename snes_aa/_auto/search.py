@@ -29,12 +29,14 @@ class Search(Run):
         self.may_go_dense = self._rescales and knowledge.is_small and iterates.g.r_is_residual
         self._main: Track | None = None
         self._dense: Track | None = None
-        self._best = Best(knowledge.best)
+        self._best = Best(lambda: knowledge.best)
+        self._origin: Array | None = None  # the first x, once the main track cannot be asked for it
         self._excursion: Excursion | None = None
         self._steepest = math.inf  # the least scale of a field
         # When each remedy is next due: in evaluations, or in idle steps for noise.
         self._dense_at = 2 * self._n + constants.GRACE if self.may_go_dense else math.inf
         self._plain_at, self._noise_at = constants.TROUBLE, constants.NOISE_WAIT
+        self._hides = False  # whether ‖F‖ has proved to hide a part of the unknowns
         self._attempts = 0  # with a Jacobian
 
     def advance(self) -> Move:
@@ -46,9 +48,9 @@ class Search(Run):
 
     def _begin(self, notes: list[str]) -> Track:
         knowledge = self._knowledge
-        knowledge.first_x[:] = self._plain.saved()[0]
         if self.may_go_dense and knowledge.has_jacobian:
             self._best.see(self._plain)
+            self._origin = self._plain.saved()[0].copy()
             self._dense = knowledge.dense.begin(self._plain)
             notes.append("used the last Jacobian")
         return self._dense or self._new_main(notes)
@@ -56,9 +58,10 @@ class Search(Run):
     def _new_main(self, notes: list[str]) -> Track:
         iterates, knowledge = self._plain, self._knowledge
         if self._rescales and knowledge.fields is not None:
-            self._best.see(iterates)
-            iterates, self._steepest = knowledge.in_field_units(iterates, knowledge.fields)
-            notes.append("probed the fields")
+            iterates, self._steepest = knowledge.in_field_units(iterates, self._hides, notes)
+            self._hides = False
+            if iterates is not self._plain:
+                self._best.see(iterates)
         self._main = Track(iterates, self._settings.scale, knowledge.landmarks)
         return self._main
 
@@ -71,7 +74,12 @@ class Search(Run):
             return track
         if track is self._dense:
             return self._keep_dense(track, notes)
+        if self._hides and self._knowledge.fields is not None:
+            self._leave_main()
+            return self._new_main(notes)
         evaluations = self._problem.evaluations
+        if self._hides:
+            self._hides, self._dense_at = False, 0
         if evaluations >= self._dense_at and not (self._dense_at and self._is_nearly_done()):
             return self._go_dense(track, notes)
         if evaluations >= self._plain_at and track.idle > constants.NOISE_WAIT and track.misled:
@@ -92,16 +100,17 @@ class Search(Run):
         rtol = problem.snes.getTolerances()[0]
         return 0 < fall < 1 and fall ** (1 + self._n / problem.evaluations) < rtol < fall
 
-    def go_dense_next(self) -> None:
-        self._dense_at = 0
+    def look_closer(self) -> None:
+        if self._rescales and self.iterates is self._plain:
+            self._hides = True
 
     def _go_dense(self, main: Track, notes: list[str]) -> Track:
-        dense, stalls = self._knowledge.dense, main.guard.stalls
+        dense = self._knowledge.dense
         self._dense_at, self._attempts = math.inf, self._attempts + 1
         if main.guard.scale.has_met_noise:
             return main
-        if self._attempts == 2 and self._update_best().norm > WORTH_KEEPING**2 * self._first:
-            main = self._start_again(stalls.first_x, notes)  # this may be a local minimum of ‖F‖
+        if self._attempts == 2 and self._best_iterate()[0] > WORTH_KEEPING**2 * self._first:
+            main = self._start_again(self._first_x(), notes)  # this may be a local minimum of ‖F‖
         self._best.see(main.iterates)
         dense.measure(main.iterates)
         self._dense = dense.begin(main.iterates, careful=self._attempts % 2 == 0)
@@ -117,34 +126,44 @@ class Search(Run):
         self._dense_at = 3 * self._problem.evaluations
         main = self._main
         if main is None or self._best.norm < WORTH_KEEPING * main.iterates.shown.residual:
-            return self._start_again(self._best.x, notes)
+            return self._start_again(self._best_iterate()[1], notes)
         main.iterates.restore()
         return main
 
     def _try_plain_iteration(self, main: Track, notes: list[str]) -> Track:
         if self._excursion is None:
-            self._excursion = Excursion(self._knowledge.first_x, self._settings.scale, self._first)
+            self._excursion = Excursion(self._first_x().copy(), self._settings.scale, self._first)
             scale = min(self._steepest, main.guard.scale.first)
             self._excursion.is_over = self._rescales and scale < constants.HOPELESS_SCALE
         excursion, found = self._excursion, False
         if not excursion.is_over:
-            found = excursion.finds_better(main.iterates, self._update_best().norm)
+            found = excursion.finds_better(main.iterates, self._best_iterate()[0])
             notes.append("went on from plain iteration" if found else "tried plain iteration")
         wait = math.inf if excursion.is_over else constants.TROUBLE / 2
         self._plain_at = self._problem.evaluations + wait
         return self._start_again(excursion.point, notes) if found else main
 
-    def _update_best(self) -> Best:
-        """In the SNES's own units the guard keeps the best iterate, and copies less."""
+    def _first_x(self) -> Array:
+        if self._origin is None:
+            assert self._main is not None
+            self._origin = self._main.guard.stalls.first_x.copy()
+        return self._origin
+
+    def _best_iterate(self) -> tuple[float, Array, Array]:
+        """In the SNES's own units the guard keeps it, and copies less."""
+        found = [(self.iterates.shown.residual, *self.iterates.saved()), *self._best.kept()]
         if self._main is not None and self._main.iterates is self._plain:
-            self._best.keep(*self._main.guard.stalls.best())
-        self._best.see(self.iterates)
-        return self._best
+            found.append(self._main.guard.stalls.best())
+        return min(found, key=lambda iterate: iterate[0])
+
+    def _leave_main(self) -> None:
+        self._first_x()
+        self._best.keep(*self._best_iterate())
+        self.iterates, self._main = self._plain, None
 
     def _start_again(self, x: Array, notes: list[str]) -> Track:
-        self._update_best()
+        self._leave_main()
         self._plain.start_again(x)
-        self.iterates, self._main = self._plain, None
         return self._new_main(notes)
 
     def overrules(self, reason: int) -> bool:
@@ -152,7 +171,7 @@ class Search(Run):
             return self.iterates is not self._plain
         if reason != Reason.DIVERGED_LOCAL_MIN or not self.may_go_dense or self._attempts:
             return False
-        self.go_dense_next()
+        self._dense_at = 0
         return True
 
     def conclude(self, reason: int) -> tuple[int, float]:
@@ -161,6 +180,5 @@ class Search(Run):
         self._knowledge.conclude(reason > 0, self._dense is not None)
         if reason > 0:
             return reason, self.iterates.shown.residual
-        best = self._update_best()
-        self._problem.x.array[:], self._problem.function.array[:] = best.x, best.function
-        return reason, best.norm
+        norm, self._problem.x.array[:], self._problem.function.array[:] = self._best_iterate()
+        return reason, norm

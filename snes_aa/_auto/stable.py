@@ -53,6 +53,9 @@ class StableRun(Run):
         bounded = self.iterates.norms.residual < RUNAWAY * self._first
         return bounded and reason == Reason.DIVERGED_DTOL
 
+    def look_closer(self) -> None:
+        """The plain step is the user's, and so are its units."""
+
     def _momentum(self) -> float:
         """How much of the last step to add to a plain one, where that creeps steadily along."""
         window, problem = self.iterates.window, self.iterates.problem

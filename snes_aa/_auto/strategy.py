@@ -8,7 +8,7 @@ from .._host.layout import Layout
 from .._iterates.iterates import Iterates
 from .._iterates.protocol import Needs, Run, Strategy
 from .._safeguards.scale import Scale
-from .finish import Finishing, FinishingEquations
+from .finish import Finishing, FinishingEquations, Refinable
 from .knowledge import VECTORS, Knowledge
 from .search import Search
 from .settings import AutoSettings
@@ -26,11 +26,13 @@ class AutoStrategy(Strategy):
     def start(self, iterates: Iterates) -> Run:
         settings, knowledge = self._settings, self._knowledge
         knowledge.verdict = ""
-        run = StableRun(iterates, settings) if settings.stable else Search(iterates, knowledge)
+        run: Refinable = (
+            StableRun(iterates, settings) if settings.stable else Search(iterates, knowledge)
+        )
         if knowledge.fields is not None:
             return Finishing(run, knowledge.fields, knowledge.kept, settings.monitor)
         if knowledge.unknowns and isinstance(run, Search) and run.may_go_dense:
-            return FinishingEquations(run, knowledge.unknowns, knowledge.kept, run.go_dense_next)
+            return FinishingEquations(run, knowledge.unknowns, knowledge.kept, shows_fields=False)
         return run
 
     def describe(self) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Callable
 
 from .._host.layout import Array
 from .._iterates.iterates import Iterates
@@ -33,10 +34,10 @@ class Track:
 
 
 class Best:
-    """The iterate of least ‖F‖, over all tracks."""
+    """The iterate of least ‖F‖ on other tracks than a plain main one. Most solves have none."""
 
-    def __init__(self, rows: Array) -> None:
-        self.x, self.function = rows
+    def __init__(self, storage: Callable[[], Array]) -> None:
+        self._storage = storage
         self.norm = math.inf
 
     def see(self, iterates: Iterates) -> None:
@@ -44,4 +45,8 @@ class Best:
 
     def keep(self, norm: float, x: Array, function: Array) -> None:
         if norm < self.norm:
-            self.norm, self.x[:], self.function[:] = norm, x, function
+            rows = self._storage()
+            self.norm, rows[0], rows[1] = norm, x, function
+
+    def kept(self) -> list[tuple[float, Array, Array]]:
+        return [(self.norm, *self._storage())] if self.norm < math.inf else []

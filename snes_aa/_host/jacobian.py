@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from . import capi
+from . import capi, members
 from .compat import Reason
 from .problem import Failure, Problem
 
@@ -22,6 +22,8 @@ def residual_needs_matrix(snes: PETSc.SNES) -> bool:
 
 def set_up(snes: PETSc.SNES) -> None:
     """Give the SNES what it would have as newtonls: matrices, and a way to fill them."""
+    if _is_bare(snes):
+        return
     # A DMShell may have nothing to make one from. `can_assemble` then says so.
     is_shell = snes.getDM().getType() == "shell"
     with contextlib.suppress(*[PETSc.Error] * is_shell):
@@ -30,6 +32,12 @@ def set_up(snes: PETSc.SNES) -> None:
     if matrix and matrix.getType() not in ("mffd", "shell") and not _function(snes):
         name = "SNESComputeJacobianDefault" + ("" if "dense" in matrix.getType() else "Color")
         capi.call("SNESSetJacobian", snes, None, None, getattr(capi.library, name), None)
+
+
+def _is_bare(snes: PETSc.SNES) -> bool:
+    """With only F, newtonls would fill a dense matrix by differences. That must be asked for."""
+    given = snes.getJacobian()[1] or _function(snes) or snes.getUseMF()
+    return not (given or residual_needs_matrix(snes)) and members.of(snes).dm_is_automatic
 
 
 def can_assemble(snes: PETSc.SNES) -> bool:

@@ -30,8 +30,11 @@ def unlock_argument(error: BaseException) -> None:
             return
 
 
-def discard_krylov_vectors(snes: PETSc.SNES) -> None:
-    """Those too may be locked, here or in an NPC. The PC is kept out of the reset."""
+def discard_work_vectors(snes: PETSc.SNES) -> None:
+    """Of the colouring and the KSP, here and in an NPC. The PC is kept out of the reset."""
+    matrix = snes.getJacobian()[1]
+    for name in ("SNESMatFDColoring", "TSMatFDColoring") if matrix else ():
+        matrix.compose(name, None)
     ksp = snes.getKSP()
     if ksp.getType():
         pc, stand_in = ksp.getPC(), PETSc.PC().create(snes.getComm())
@@ -40,4 +43,4 @@ def discard_krylov_vectors(snes: PETSc.SNES) -> None:
         ksp.setPC(pc)
         stand_in.destroy()
     if snes.hasNPC():
-        discard_krylov_vectors(snes.getNPC())
+        discard_work_vectors(snes.getNPC())

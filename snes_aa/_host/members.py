@@ -54,6 +54,7 @@ def _view() -> Any:
     places["solve"] = header + 3 * _WORD, c_void_p  # `newtonls` proves this one
     places["has_bounds"] = _first(snes, end, c_bool, True), c_bool
     places["uses_ksp"] = _uses_ksp(snes, places["line_search"][0] + _WORD), c_bool
+    places["dm_is_automatic"] = _dm_is_automatic(snes, header), c_bool
     for name, (kind, *getter) in _WITH_GETTERS.items():
         places[name] = _by_getter(snes, header, end, kind, *getter), kind
     for name, *setter in (
@@ -111,6 +112,17 @@ def _uses_ksp(snes: PETSc.SNES, offset: int) -> int:
     for native, uses in (("anderson", False), ("newtonls", True), ("nrichardson", False)):
         snes.setType(native)
         require(c_bool.from_address(snes.handle + offset).value == uses, "uses_ksp")
+    return offset
+
+
+def _dm_is_automatic(snes: PETSc.SNES, header: int) -> int:
+    """The flag follows the pointer to the DM."""
+    dm = snes.getDM()
+    offset = _first(snes, header, c_void_p, dm.handle) + _WORD
+    flag = c_bool.from_address(snes.handle + offset)
+    was_set = flag.value
+    snes.setDM(dm)
+    require(was_set and not flag.value, "dm_is_automatic")
     return offset
 
 

@@ -27,6 +27,7 @@ def _function() -> Any:
     snes.setType("newtonls")
     snes.setFunction(lambda *_: None, f)
     snes.setOptionsPrefix("snes_aa_scratch_")
+    snes.setSolution(x)
     snes.setUp()
 
     @_Solve

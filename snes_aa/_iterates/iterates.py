@@ -6,6 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._host import line_search
+from .._host.fields import Fields
 from .._host.layout import Array
 from .._host.problem import require_finite
 from .._maps.plain import Map
@@ -23,7 +24,10 @@ class Iterates:
     window: Window
     norms: Norms  # of the newest iterate, in the units that the strategy works in
     shown: Norms  # in those of the SNES
+    fields: Fields | None = None  # if given, their norms ride on the window's reduction
+    field_norms: Array | None = None  # of the newest iterate, if they have
     _trial: Trial
+    _squares: Array | None
 
     def __init__(self, g: Map, window: Window, previous: PETSc.Vec | None) -> None:
         self.g = g
@@ -77,7 +81,9 @@ class Iterates:
 
     def _measure(self, residual: Array) -> Norms:
         problem = self.problem
-        self._trial = self.window.measure(problem.x.array_r, residual, problem.update.array)
+        self._squares = self.fields and self.fields.products(residual, residual)
+        x, step = problem.x.array_r, problem.update.array
+        self._trial = self.window.measure(x, residual, step, self._squares)
         return self._trial.norms
 
     def _post_check(self, previous: PETSc.Vec) -> None:
@@ -90,6 +96,8 @@ class Iterates:
     def accept(self, norms: Norms) -> None:
         self.window.accept(self._trial)
         self.norms = self.shown = norms
+        if self._squares is not None:
+            self.field_norms = np.sqrt(self._squares.real)
 
     def reject(self) -> None:
         self.window.reject(self._trial)

@@ -29,8 +29,10 @@ class NewtonStrategy(Strategy):
 
     def describe(self) -> list[str]:
         kept = self._kept
-        totals = f"{kept.jacobians} Jacobians for {kept.iterations} iterations"
-        return [f"in {kept.solves} solves: {totals}; one costs {kept.renewal.cost:.1f} iterations"]
+        return [
+            f"solves: {kept.solves}, Jacobians: {kept.jacobians}, iterations: {kept.iterations}",
+            f"a Jacobian is taken to cost {kept.renewal.cost:.1f} iterations",
+        ]
 
 
 def why_only_newton(snes: PETSc.SNES, members: Any, x: PETSc.Vec, settings: Any) -> str:

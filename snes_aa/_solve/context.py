@@ -167,5 +167,5 @@ class Solver:
         try:
             loop.solve(problem, self._workspace, self.records)
         except BaseException:
-            locks.discard_krylov_vectors(snes)
+            locks.discard_work_vectors(snes)
             raise

@@ -45,4 +45,5 @@ class NewtonSolver(Solver):
         except BaseException as error:
             locks.unlock(x)
             locks.unlock_argument(compat.original_exception(error))
+            locks.discard_work_vectors(snes)
             raise

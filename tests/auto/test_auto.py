@@ -4,7 +4,7 @@ import pytest
 import snes_aa
 from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
-from helpers import IS_COMPLEX, NAN_REASON, Reason, System, contraction, solve, stiff, use
+from helpers import IS_COMPLEX, NAN_REASON, Reason, System, contraction, notes, solve, stiff, use
 from linear import Linear
 
 
@@ -17,10 +17,6 @@ def scaled(problem, factor):
 
     problem.residual = times_factor
     return problem
-
-
-def notes(result):
-    return " ".join(record.note for record in result.records)
 
 
 @pytest.mark.parametrize("n, most", [(64, 170), (128, 450)])
@@ -68,7 +64,7 @@ def test_it_recovers_from_a_step_out_of_the_domain(function, start, root):
     def system():
         return System(lambda x: function(x.real * np.linspace(1, 2, 5)), np.full(5, start))
 
-    assert solve(system(), snes_aa.AA()).reason == NAN_REASON
+    assert solve(system(), snes_aa.AA(scale=1)).reason == NAN_REASON
     result = solve(system(), snes_aa.Auto())
     result.assert_solved()
     assert "shortened" in notes(result)

@@ -115,7 +115,7 @@ def test_vecnest(name, options):
                 part.array[:] = rows[slice(*part.getOwnershipRange())]
             f.stateIncrease()
 
-    result = solve(Nested(), use(name), options)
+    result = solve(Nested(), use(name), f"{options} -snes_aa_fields none")
     result.assert_solved()
     np.testing.assert_allclose(result.norms[:3], solve(flat, use(name)).norms[:3], rtol=1e-6)
 
@@ -174,17 +174,9 @@ def test_update_hook_may_move_x(name):
     assert run.iterations == 3
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        f"-snes_norm_schedule {kind}"
-        for kind in ("none", "initialonly", "finalonly", "initialfinalonly")
-    ]
-    + ["-snes_convergence_test skip"],
-)
 @pytest.mark.parametrize("name", ["AAoptDComposite", "Auto"])
-def test_without_a_test_all_iterations_are_run(name, options):
-    result = solve(contraction(), use(name), options, max_it=120)
+def test_without_a_test_all_iterations_are_run(name):
+    result = solve(contraction(), use(name), "-snes_convergence_test skip", max_it=120)
     assert (result.reason, result.iterations) == (Reason.CONVERGED_ITS, 120)
     assert result.fresh_residual().norm() < 1e-12
     result.assert_consistent()

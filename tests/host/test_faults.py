@@ -9,6 +9,7 @@ from petsc4py import PETSc
 import snes_aa
 from helpers import (
     CLASSES,
+    DOMAIN_REASON,
     NAN_REASON,
     WORLD,
     Reason,
@@ -64,8 +65,9 @@ def with_fault(evaluation, fault, ranks=(LAST,)):
 def test_nan_on_one_rank_ends_all_at_the_last_finite_iterate(fault, place, options):
     evaluation, iteration = PLACES[place]
     system = with_fault(evaluation, fault)
-    result = solve(system, use("AAoptDComposite"), options)
-    assert (result.reason, result.iterations) == (NAN_REASON, iteration)
+    result = solve(system, use("AAoptDComposite"), f"{options} -snes_aa_scale 1")
+    reason = DOMAIN_REASON if fault is flag_domain_error else NAN_REASON
+    assert (result.reason, result.iterations) == (reason, iteration)
     assert np.isfinite(system.points).all()
     healthy = solve(stiff(), use("AAoptDComposite"), max_it=iteration)
     np.testing.assert_array_equal(result.solution, healthy.solution)
@@ -84,7 +86,7 @@ def test_start_at_the_root(name):
 
 
 @pytest.mark.parametrize(
-    "options", ["-snes_force_iteration", "-snes_atol 0", "-snes_norm_schedule none"]
+    "options", ["-snes_force_iteration", "-snes_atol 0", "-snes_convergence_test skip"]
 )
 @pytest.mark.parametrize("name", CLASSES)
 def test_iterating_at_the_root_stays_there(name, options):
@@ -128,7 +130,7 @@ def test_no_root_is_never_convergence(name, case):
 
 
 def test_a_step_of_zero_is_stagnation_even_with_a_step_tolerance():
-    result = solve(System(np.ones_like, np.full(3, 1e20)), use("AA"), "-snes_stol 1e-6")
+    result = solve(System(np.ones_like, np.full(3, 1e20)), snes_aa.AA(scale=1), stol=1e-6)
     assert result.reason == Reason.DIVERGED_LOCAL_MIN
     assert result.iterations < 100
 

@@ -173,7 +173,7 @@ def test_ours_as_an_npc(name, outer):
     result = solve(Bratu((12, 12)), outer, nested("npc_", name, 6))
     result.assert_solved()
     assert result.iterations < alone.iterations
-    assert result.snes.getNPC().getConvergedReason() == Reason.CONVERGED_ITS
+    assert result.snes.getNPC().getIterationNumber() == 6
 
 
 @pytest.mark.parametrize("kind", ["multiplicative", "additiveoptimal"])

@@ -98,7 +98,9 @@ def difference_restart_case():
 def test_difference_restart_is_that_of_anderson(m):
     options = f"-snes_type anderson -snes_anderson_m {m} -snes_anderson_restart_type difference"
     theirs = solve(difference_restart_case(), options, max_it=25)
-    ours = solve(difference_restart_case(), snes_aa.AA(m=m, restart_type="difference"), max_it=25)
+    ours = solve(
+        difference_restart_case(), snes_aa.AA(m=m, scale=1, restart_type="difference"), max_it=25
+    )
     assert any(record.note == "restarted" for record in ours.records)
     np.testing.assert_allclose(ours.norms, theirs.norms, rtol=1e-6)
 

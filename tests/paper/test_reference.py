@@ -33,7 +33,7 @@ def problem_of(case):
 @pytest.mark.parametrize("case, method", ROWS)
 def test_row(case, method):
     expected = case["methods"][method]
-    result = solve(problem_of(case), snes_aa.AA(method=method))
+    result = solve(problem_of(case), snes_aa.AA(method=method, scale=1))
     first = expected["first_norms"]
     np.testing.assert_allclose(result.norms[: len(first)], first, rtol=1e-6)
     if expected["converges"] != "sometimes":
