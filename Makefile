@@ -14,7 +14,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
 export OMPI_MCA_rmaps_base_oversubscribe = 1
 export PRTE_MCA_rmaps_default_mapping_policy = :oversubscribe
 
-.PHONY: demo test test-thorough test-clients paper bench lint types client-packages clean
+.PHONY: demo test test-thorough test-clients test-firedrake paper bench lint types client-packages clean
 .PRECIOUS: $(VENV)/extra-%
 
 demo: $(VENV)/ready
@@ -25,11 +25,17 @@ test: $(VENV)/extra-test $(VENV)/extra-plot
 	$(python) -m pytest -q $(ARGS)
 
 test-thorough: $(VENV)/extra-test $(VENV)/extra-plot
-	$(python) -m pytest -q -m "not client" $(ARGS)
+	$(python) -m pytest -q -m "not client and not firedrake" $(ARGS)
 
 test-clients: $(VENV)/extra-test $(VENV)/extra-plot programs
 	.setup/apt-install.sh python3-dolfinx-real python3-dev
 	$(python) -m pytest -q -m client $(ARGS)
+
+# Builds Firedrake on a PETSc of its own, once. That takes too long for CI.
+FIREDRAKE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/snes-aa/firedrake
+test-firedrake: $(VENV)/extra-test
+	.setup/build-firedrake.sh $(FIREDRAKE)
+	FIREDRAKE_PYTHON=$(FIREDRAKE)/bin/python $(python) -m pytest -q -m firedrake $(ARGS)
 
 paper: $(VENV)/extra-plot
 	$(with_demos) $(MPIEXEC) -n $(RANKS) $(python) -m paper $(ARGS)
@@ -59,7 +65,8 @@ $(VENV)/extra-%: $(VENV)/ready
 programs: build/bratu1d build/ex5 build/ex19 build/kinsol build/count_reductions.so
 
 client-packages:
-	@.setup/apt-install.sh petsc-dev libpetsc3.18-dev-examples libsundials-dev pkg-config
+	@.setup/apt-install.sh petsc-dev libpetsc3.18-dev-examples libsundials-dev pkg-config \
+	  gfortran libhdf5-openmpi-dev
 	@mkdir -p build
 
 TUTORIALS ?= /usr/share/petsc/3.18/share/petsc/examples/src/snes/tutorials

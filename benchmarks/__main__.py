@@ -1,4 +1,4 @@
-"""`make bench`. Options: -size full|tiny, -only TABLE,..., -output FOLDER (build/bench)."""
+"""`make bench`. Options: -size full|tiny, -only TABLE,..., -output FOLDER, -beside COMMIT."""
 
 from __future__ import annotations
 
@@ -13,10 +13,15 @@ import numpy as np
 from program import BadInput, PETSc, option
 from report import progress, write_table
 
-from . import costs, coupled, evaluations, pictures, time_stepping, time_to_solution
+from . import ablation, costs, coupled, evaluations, pictures, speed, time_stepping, time_to_solution
 from .sizes import SIZES
+from .tutorials import survey, timing
 
 TABLES = {
+    "survey": survey.table,
+    "newton": timing.against_newton,
+    "newton_ablation": timing.ablation,
+    "speed": speed.table,
     "bratu": time_to_solution.bratu,
     "convection": time_to_solution.convection,
     "c_residual": time_to_solution.c_residual,
@@ -35,9 +40,10 @@ TABLES = {
     "coupled": coupled.against_peers,
     "units": coupled.units,
     "stable": coupled.stable,
-    "ablation": evaluations.ablation,
+    "ablation": ablation.table,
 }
 PICTURES = {
+    "newton": pictures.speed_ups,
     "bratu": pictures.time_to_solution,
     "anderson": pictures.per_iteration,
     "suite": pictures.profile,

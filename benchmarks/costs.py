@@ -14,6 +14,7 @@ from .solvers import ours
 from .worker import spawn
 
 M = 20
+_CHORD = "-ksp_type preonly -pc_type none -snes_lag_jacobian -2"
 
 
 def _microseconds(seconds: np.ndarray) -> str:
@@ -94,6 +95,8 @@ def memory(size: Size) -> Table:
         ("AA(20), single precision", 21, aa(M, "-snes_aa_history_precision single")),
         ("Auto", 21, ours("Auto")),
         ("anderson, m = 20", 21, anderson(M)),
+        ("AANewton", 11, ours("AANewton", _CHORD)),
+        ("newtonls", 1, f"-snes_type newtonls {_CHORD}"),
     ]
     rows = [
         [name, count, f"{spawn('worker', 'memory', 2 * size.million, options):.1f}"]

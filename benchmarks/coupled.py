@@ -29,8 +29,9 @@ def count(problem: Judged, options: str) -> float:
         return snes.getFunctionEvaluations() if problem.error(x) <= problem.tolerance else WRONG
 
 
-def _shown(found: float) -> str:
-    return {math.inf: "–", WRONG: "wrong"}.get(found, f"{found:.0f}")
+def _shown(found: float, case: coupled.Case | None = None) -> str:
+    off = "another root" if case in coupled.RISING else "wrong"
+    return {math.inf: "–", WRONG: off}.get(found, f"{found:.0f}")
 
 
 def _name(case: coupled.Case) -> str:
@@ -40,7 +41,7 @@ def _name(case: coupled.Case) -> str:
 def against_peers(size: Size) -> Table:
     solvers = {name: SOLVERS[name] for name in ("Auto", *NATIVE)}
     rows = [
-        [_name(case), case.source, *(_shown(count(case.make(), o)) for o in solvers.values())]
+        [_name(case), case.source, *(_shown(count(case.make(), o), case) for o in solvers.values())]
         for case in coupled.CASES[:: size.stride]
     ]
     return ["problem (* held out)", "kind", *solvers], rows
@@ -62,11 +63,10 @@ def units(size: Size) -> Table:
 
 
 def stable(size: Size) -> Table:
-    """Here "wrong" is a root, but not that of plain iteration."""
     rows, ratios = [], []
     for case in coupled.RISING[:: size.stride]:
         found = [count(case.make(), options) for options in (PLAIN, STABLE, SOLVERS["Auto"])]
         ratios.append(found[1] / found[0] if found[1] != WRONG else math.inf)
-        rows.append([_name(case), *map(_shown, found), f"{ratios[-1]:.2f}"])
+        rows.append([_name(case), *(_shown(each, case) for each in found), f"{ratios[-1]:.2f}"])
     rows.append(["geometric mean", "", "", "", f"{geometric_mean(ratios):.2f}"])
     return ["problem (* held out)", "plain", "root stable", "no option", "stable over plain"], rows

@@ -1,19 +1,15 @@
-"""Evaluations of F on the suite: `Auto` against its peers, and against parts of itself."""
+"""Evaluations of F on the suite: `Auto` against its peers."""
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import math
-from collections.abc import Iterator
 from statistics import geometric_mean
 from typing import Any
 
 from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
 from linear import Linear
-from snes_aa._safeguards import constants as thresholds
-from snes_aa._safeguards import guard, stalls, thinning
 
 from .sizes import Size, Table
 from .solvers import ours, run
@@ -35,7 +31,7 @@ SOLVERS = {
 }
 
 
-def _count(problem: Any, options: str) -> float:
+def count_on(problem: Any, options: str) -> float:
     result = run(problem, options)
     if result.claimed and not result.solved and "snes_aa" in options:
         raise RuntimeError(f"{options} claimed a root that it has not found")
@@ -44,14 +40,14 @@ def _count(problem: Any, options: str) -> float:
 
 @functools.cache
 def counts(case: Case) -> dict[str, float]:
-    return {name: _count(case.make(), options) for name, options in SOLVERS.items()}
+    return {name: count_on(case.make(), options) for name, options in SOLVERS.items()}
 
 
 def _shown(count: float) -> str:
     return "–" if count == math.inf else f"{count:.0f}"
 
 
-def _ratios(mine: list[float], theirs: list[float]) -> list[float]:
+def ratios(mine: list[float], theirs: list[float]) -> list[float]:
     """Over the problems that both solve."""
     return [a / b for a, b in zip(mine, theirs) if max(a, b) < math.inf] or [math.nan]
 
@@ -69,8 +65,8 @@ def summary(size: Size) -> Table:
     for title, group in (("tuning", TUNING), ("held out", HELD_OUT), ("all", CASES)):
         results = [counts(case) for case in CASES[:: size.stride] if case in group]
         mine = [result["Auto"] for result in results]
-        best = _ratios(mine, [min(result[name] for name in NATIVE) for result in results])
-        anderson = _ratios(mine, [result["anderson"] for result in results])
+        best = ratios(mine, [min(result[name] for name in NATIVE) for result in results])
+        anderson = ratios(mine, [result["anderson"] for result in results])
         solved = [
             sum(result[name] < math.inf for result in results) for name in ("Auto", "anderson")
         ]
@@ -87,7 +83,7 @@ def scaling(size: Size) -> Table:
     for case in CASES[:: size.stride]:
         plain = counts(case)["Auto"]
         scaled = [
-            _count(_times(case.make(), c), SOLVERS["Auto"]) for c in (1e-9, -1e-9, -1, 1e9, -1e9)
+            count_on(_times(case.make(), c), SOLVERS["Auto"]) for c in (1e-9, -1e-9, -1, 1e9, -1e9)
         ]
         if not all(count == plain or abs(count / plain - 1) <= 0.15 for count in scaled):
             rows.append([case.name, _shown(plain), _shown(min(scaled)), _shown(max(scaled))])
@@ -111,50 +107,6 @@ def _times(problem: Any, factor: float) -> Any:
     return problem
 
 
-def _merge(self: thinning.Thinning, window: Any, slots: list[int], births: list[int]) -> None:
-    window.fold(slots[1], {slots[0]: 1}, births)
-
-
-# Each takes one part out of Auto: the options, or what to replace in its code.
-ABLATIONS: dict[str, Any] = {
-    "nothing": "",
-    "thinning (the window slides)": (thinning.Thinning, "make_room", lambda *_: None),
-    "folding (neighbours are just merged)": (thinning.Thinning, "_fold", _merge),
-    "the automatic scale (s = 1)": "-snes_aa_scale 1",
-    "updates of the scale": (thresholds, "HYSTERESIS", math.inf),
-    "the limit on a rising residual": (stalls.Stalls, "limit", math.inf),
-    "halving the window": (guard.Guard, "_halve", lambda _: None),
-    "the bound on the condition": (thresholds, "CONDITION", math.inf),
-    "restarts after a stall": (stalls.Stalls, "has_stalled", lambda *_, **__: False),
-    "the cap on memory (m = 200)": "-snes_aa_m 200",
-}
-
-
-@contextlib.contextmanager
-def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
-    original = getattr(owner, name)
-    setattr(owner, name, value)
-    try:
-        yield
-    finally:
-        setattr(owner, name, original)
-
-
-def ablation(size: Size) -> Table:
-    cases, rows = CASES[:: size.stride], []
-    full = [counts(case)["Auto"] for case in cases]
-    for name, change in ABLATIONS.items():
-        by_option = isinstance(change, str)
-        with contextlib.nullcontext() if by_option else _replaced(*change):
-            found = [
-                _count(case.make(), ours("Auto", change if by_option else "")) for case in cases
-            ]
-        ratios = _ratios(found, full)
-        solved = sum(count < math.inf for count in found)
-        rows.append([name, solved, f"{geometric_mean(ratios):.2f}", f"{max(ratios):.1f}"])
-    return ["Auto without", "solved", "evaluations over Auto's", "worst"], rows
-
-
 def single_precision(size: Size) -> Table:
     problems = {
         "Bratu": Bratu,
@@ -167,7 +119,7 @@ def single_precision(size: Size) -> Table:
 
     def cell(make: Any, options: str) -> str:
         precisions = (f"{options} -snes_aa_history_precision {p}" for p in ("double", "single"))
-        return " → ".join(_shown(_count(make(), option)) for option in precisions)
+        return " → ".join(_shown(count_on(make(), option)) for option in precisions)
 
     chosen = list(problems.items())[:: size.stride]
     rows = [

@@ -38,6 +38,17 @@ class Diagonal:
         f.pointwiseMult(self.slope, x)
 
 
+class WithMatrix(Diagonal):
+    """Its matrix is the identity, so that a window fills."""
+
+    def attach(self, snes: PETSc.SNES) -> PETSc.Vec:
+        matrix = PETSc.Mat().createAIJ((self.slope.getSizes(),) * 2, nnz=1)
+        matrix.assemble()
+        matrix.shift(1.0)
+        snes.setJacobian(lambda *_: None, matrix)
+        return super().attach(snes)
+
+
 class NearlySingular(Diagonal):
     """F(x) = (0.05 + 0.29·slope)·x(x + 0.01), whose differences reach a condition of 10¹⁰."""
 

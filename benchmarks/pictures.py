@@ -11,17 +11,24 @@ import plots
 from .sizes import Table
 
 OURS, THEIRS = "#CC6677", "#332288"
-MUTED = [
-    "#CC6677",
-    "#332288",
-    "#88CCEE",
-    "#117733",
-    "#DDCC77",
-    "#882255",
-    "#44AA99",
-    "#999933",
-    "#AA4499",
-]
+MUTED = [OURS, THEIRS, "#88CCEE", "#117733", "#DDCC77", "#882255", "#44AA99", "#999933", "#AA4499"]
+
+
+def speed_ups(path: Path, table: Table) -> None:
+    header, rows = table[0], [row for row in table[1] if row[1]][::-1]
+    picture = plots.figure(1, width=7.5)
+    picture.set_figheight(5.5)
+    axes = picture.add_subplot(xscale="log", xlabel="speed over the program's own Newton")
+    for name, colour, marker in (("AANewton", OURS, "o"), ("lag 3, EW", THEIRS, "x"), ("qn", "grey", "+")):
+        gains = [float(row[header.index(name)].replace("fails", "nan")) for row in rows]
+        axes.plot(gains, [row[0] for row in rows], marker, color=colour, label=name)
+    axes.axvline(1, color="black", linewidth=0.8)
+    axes.set_xticks([0.25, 0.5, 1, 2, 4, 8], labels=[0.25, 0.5, 1, 2, 4, 8])
+    axes.minorticks_off()
+    axes.grid(axis="y", alpha=0.3)
+    axes.set_title("* held out; a missing mark is a failure", fontsize="medium")
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    picture.savefig(path)
 
 
 def time_to_solution(path: Path, table: Table) -> None:
@@ -65,7 +72,7 @@ def profile(path: Path, table: Table) -> None:
         xscale="log", xlim=(1, 30), ylim=(0, 1.02), ylabel="share of the problems"
     )
     axes.set_xlabel("solved within this factor of the fewest evaluations")
-    for name, shares, colour in zip(header[1:-1], within.mean(axis=0), MUTED):
+    for name, shares, colour in zip(header[1:-1], within.mean(axis=0), MUTED * 2):
         style = {
             "linestyle": "--" if name.startswith("AA") else "-",
             "linewidth": 1.5 + 1.5 * (name == "Auto"),

@@ -15,6 +15,10 @@ class Size(NamedTuple):
     repeats: int
     stride: int  # through the suite's problems
 
+    @property
+    def is_full(self) -> bool:
+        return self.stride == 1
+
 
 SIZES = {"full": Size(10**6, 128, 5, 1), "tiny": Size(20_000, 16, 1, 13)}
 

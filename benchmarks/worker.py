@@ -28,9 +28,10 @@ def spawn(module: str, *arguments: object, ranks: int = 1, **environment: str) -
 
 def memory(n: int, options: str) -> float:
     """The rise of the peak resident size over a solve, in vectors. x and F exist before it."""
-    with fresh(cost.Diagonal(10), f"{options} -snes_max_it 3") as (snes, x):
+    problem = cost.WithMatrix if "-ksp_type" in options else cost.Diagonal
+    with fresh(problem(10), f"{options} -snes_max_it 3") as (snes, x):
         snes.solve(None, x)  # loads the code
-    with fresh(cost.Diagonal(n), f"{options} -snes_max_it 25") as (snes, x):
+    with fresh(problem(n), f"{options} -snes_max_it 25") as (snes, x):
         snes.getFunction()[0].set(1.0)
         with open("/proc/self/statm") as file:
             before = int(file.read().split()[1]) * resource.getpagesize()

@@ -34,3 +34,17 @@ def one_solve(path: str, title: str, norms: Sequence[float], u: np.ndarray[Any, 
     else:
         picture.add_subplot(1, 2, 2, xlabel="index", ylabel="u").plot(u, color="#332288")
     picture.savefig(path)
+
+
+def crack(path: str, runs: dict[str, tuple[Sequence[int], np.ndarray[Any, Any]]]) -> None:
+    """By solver, the evaluations of each load step and the final damage."""
+    picture = figure(len(runs) + 1, width=4.2)
+    *plates, bars = picture.subplots(1, len(runs) + 1)
+    colours = "#332288", "#CC6677"
+    for axes, (name, (counts, damage)), colour, side in zip(plates, runs.items(), colours, (-1, 1)):
+        axes.imshow(damage, "Greys", vmin=0, vmax=1, origin="lower", extent=(0, 1, 0, 1))
+        axes.set_title(f"damage, by {name}")
+        bars.bar(np.arange(1, len(counts) + 1) + side / 5, counts, 0.4, color=colour, label=name)
+    bars.set(xlabel="load step", ylabel="evaluations")
+    bars.legend(frameon=False)
+    picture.savefig(path)

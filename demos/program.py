@@ -59,7 +59,7 @@ def main(problem_from_options: Callable[[], Any]) -> None:
 
 
 def _solve(snes: PETSc.SNES, problem: Any) -> bool:
-    picture = _plot_file()
+    picture = plot_file()
     database = PETSc.Options()
     if not database.hasName("snes_type"):
         database["snes_type"] = "python"
@@ -97,7 +97,7 @@ def reason_name(reason: int) -> str:
     return next((name for name, value in names if value == reason), str(reason))
 
 
-def _plot_file() -> str:
+def plot_file() -> str:
     """The file of -plot, once we know that it can be written. It is not touched before then."""
     path = option("plot", "", "a file name ending in .png, .pdf or .svg", _is_picture)
     folder = os.path.dirname(path) or "."

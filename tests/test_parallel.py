@@ -8,7 +8,8 @@ import pytest
 from helpers import python
 
 QUICK = ["host/test_faults.py", "paper/test_methods.py", "options/test_options.py"]
-THOROUGH = ["solve", "maps", "host/test_citizen.py", "safeguards", "auto", "window"]
+THOROUGH = ["solve", "maps", "safeguards", "auto", "newton", "window"]
+THOROUGH += ["host/test_citizen.py", "host/test_guest.py", "paper/test_rescue.py"]
 COLLECTIVE = QUICK + [pytest.param(path, marks=pytest.mark.thorough) for path in THOROUGH]
 
 

@@ -118,6 +118,11 @@ def ozone() -> Judged:
     return manufactured(operator, root * [[0.3], [1.2], [1.0]], root)
 
 
+def spring_and_heater() -> Judged:
+    """A linear balance of forces in newtons, whose size hides a balance of heat."""
+    return Blocks(lambda x: [1e12 * (x[0] - 1e-3), x[1] + x[1] ** 3 - 2], 0.0, [[1e-3], [1.0]])
+
+
 def graded_rows(sign: float) -> Judged:
     weights = np.geomspace(1, 1e-6, 24) * sign ** np.arange(24)
     root = np.full(24, np.roots([0.01, 0, 1.1, -1])[-1].real)
@@ -234,3 +239,4 @@ RISING = _cases("rising", cracking_bar, phase_separation, magnet, ice_albedo, yi
 NOISY = _cases("noise", monte_carlo, noisy_transfer, noisy_reactor)
 CASES = [*FIELDS, *ROWS, *RISING, *NOISY]
 HELD_OUT = CASES[2::3]
+CASES += _cases("fields", spring_and_heater)

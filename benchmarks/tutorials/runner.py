@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from program import PETSc
+
 from ..sizes import BUILD
 from .cases import Case
 
@@ -40,8 +42,9 @@ class Result(NamedTuple):
         return self.status < 0 or "Caught signal" in self.text
 
 
-def ours(name: str, options: str = "") -> str:
-    return f"-snes_type python -snes_python_type snes_aa.{name} {options}"
+def require_this_petsc() -> None:
+    if PETSc.Sys.getVersion()[:2] != (3, 18):
+        raise FileNotFoundError("the tutorials are built for Debian's PETSc, not this Python's")
 
 
 def program(case: Case) -> Path:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 from petsc4py import PETSc
@@ -85,6 +85,10 @@ class Jacobian:
         self.ksp.setOperators(self.operator, self.matrix)
         return bool(changed) or self.lag <= 1
 
+    def set_up_pc(self) -> None:
+        self.ksp.setUp()
+        self.ksp.setUpOnBlocks()
+
     def keep(self) -> None:
         """Call instead of `assemble`."""
         if self.operator.getType() == "mffd":
@@ -93,21 +97,29 @@ class Jacobian:
     def solve(self, right: PETSc.Vec, out: PETSc.Vec) -> bool:
         """Returns whether the KSP has converged."""
         problem, ksp = self._problem, self.ksp
-        if self.matrix.stateGet() == self._state:
-            problem.counting(ksp.solve, right, out)
-        else:  # SNESSetPicard refills the matrix at every evaluation of F
-            self._solve_with_the_old_pc(right, out)
+        self._with_this_pc(ksp.solve, right, out)
         iterations = ksp.getIterationNumber()
         problem.linear_iterations += iterations
         problem.members.linear_iterations += iterations
         return bool(ksp.getConvergedReason() >= 0)
 
-    def _solve_with_the_old_pc(self, right: PETSc.Vec, out: PETSc.Vec) -> None:
+    def precondition(self, right: PETSc.Vec, out: PETSc.Vec) -> None:
+        """The PC alone, once the KSP has set it up."""
+        self._with_this_pc(self.ksp.getPC().apply, right, out)
+        null_space = self.ksp.getOperators()[0].getNullSpace()
+        if null_space:
+            null_space.remove(out)
+
+    def _with_this_pc(self, apply: Callable[..., None], right: PETSc.Vec, out: PETSc.Vec) -> None:
+        if self.matrix.stateGet() == self._state:
+            self._problem.counting(apply, right, out)
+            return
+        # SNESSetPicard refills the matrix at every evaluation of F.
         pc = self.ksp.getPC()
         reused = capi.flag("PCGetReusePreconditioner", pc)
         pc.setReusePreconditioner(True)
         try:
-            self._problem.counting(self.ksp.solve, right, out)
+            self._problem.counting(apply, right, out)
         finally:
             pc.setReusePreconditioner(reused)
 

@@ -28,6 +28,21 @@ _LINE = 64  # bytes in a cache line
 dot: Callable[[Array, Array], Any] = np.vdot if IS_COMPLEX else np.ndarray.dot
 
 
+class Entries:
+    """A Vec's array, kept: to ask for it costs as much as a pass over a thousand entries."""
+
+    def __init__(self, vec: PETSc.Vec) -> None:
+        self._vec = vec
+        self._array = vec.array if vec.getType() in ("seq", "mpi") else None  # others copy
+
+    def read(self) -> Array:
+        return self._vec.array_r if self._array is None else self._array
+
+    def write(self) -> Array:
+        self._vec.stateIncrease()
+        return self._vec.array if self._array is None else self._array
+
+
 class Layout:
     """Vectors laid out like the solution. Kernels see each rank's own entries as arrays."""
 

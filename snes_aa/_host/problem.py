@@ -11,7 +11,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from . import capi, compat, locks
-from .layout import DTYPE, Layout
+from .layout import DTYPE, Entries, Layout
 from .ranks import Failure
 
 __all__ = ["Failure", "Problem", "require_finite"]
@@ -41,6 +41,7 @@ class Problem:
         self.b, self.x = b, x
         self.function: PETSc.Vec = snes.getFunction()[0]
         self.update = snes.getSolutionUpdate()
+        self.x_entries, self.update_entries = Entries(x), Entries(self.update)
         self.evaluations = 0
         self.linear_iterations = 0  # since the last iterate
         self.last_call_was_elsewhere = False  # of F, than at the solution Vec
@@ -59,7 +60,8 @@ class Problem:
 
     def spend(self) -> None:
         """Count an evaluation that is about to be made, unless it would pass the limit."""
-        self.require_budget(1)
+        if self.evaluations >= self._limit:
+            raise Failure(compat.Reason.DIVERGED_FUNCTION_COUNT)
         self.evaluations += 1
 
     def evaluate(self) -> None:
@@ -85,10 +87,15 @@ class Problem:
             return None
         return float(self.call_together(self.snes.computeObjective, self.x))
 
+    def call_monitors(self, iteration: int, norm: float) -> None:
+        if self.members.monitor or self._checks_each_call:
+            self.call(self.snes.monitor, iteration, norm)
+
     def call_update_hook(self, iteration: int) -> None:
         hook = _UpdateHook(self.members.update_hook)
         self.call(lambda: capi.check(hook(self.snes.handle, iteration)))
         self._heed_reason()
+        self.x_entries = Entries(self.x)  # it may have given x other memory
 
     def _heed_reason(self) -> None:
         reason = self.snes.getConvergedReason()
@@ -159,5 +166,6 @@ class Problem:
         """Whether a domain error that the user flagged is behind this failure."""
         flagged, last = self._domain_errors, self.evaluations
         if reason == compat.DIVERGED_NAN:
-            return self.on_any_rank(flagged[-1:] == [last])
+            # The two probes of AAoptD share a reduction, so NaN may be noticed one call late.
+            return self.on_any_rank(flagged[-1:] >= [last - 1])
         return self.on_any_rank(len(flagged) >= _CORNERED and 2 * flagged[-1] > last)

@@ -18,7 +18,7 @@ _PATIENCE = 10.0  # seconds
 
 
 class Failure(Exception):
-    """Ends a solve with a reason, as a rule a negative one. Every rank raises it at the same point."""
+    """Ends a solve with a reason, as a rule negative. Every rank raises it at the same point."""
 
     def __init__(self, reason: int) -> None:
         super().__init__(reason)

@@ -62,7 +62,7 @@ class Iterates:
 
     def step(self, fit: Fit, sigma: float) -> None:
         """Put x̄ − sigma·r̄ into the solution Vec."""
-        self.window.step(fit, sigma, self.problem.x.array)
+        self.window.step(fit, sigma, self.problem.x_entries.write())
 
     def distance(self) -> float:
         """Of the solution Vec from the newest iterate."""
@@ -82,7 +82,7 @@ class Iterates:
     def _measure(self, residual: Array) -> Norms:
         problem = self.problem
         self._squares = self.fields and self.fields.products(residual, residual)
-        x, step = problem.x.array_r, problem.update.array
+        x, step = problem.x_entries.read(), problem.update_entries.write()
         self._trial = self.window.measure(x, residual, step, self._squares)
         return self._trial.norms
 

@@ -5,6 +5,8 @@ WINDOW = 10  # 22 vectors; a longer one mostly holds differences from where F wa
 # The linear solve
 LOOSE = 0.1  # of the true residual; an old M rarely gains more in one step
 DESCENT = 0.5  # a solve that leaves more than this is repeated, more tightly
+FEW = 2  # Krylov iterations; up to here the PC alone does as well, with the window as its method
+PC_RATE = 0.3  # it is left to the KSP again if a step leaves more
 PETSC_RTOL = 1e-5  # any other tolerance on the KSP is the user's
 
 # Renewal
@@ -12,8 +14,18 @@ SLOW = 0.7  # a step that leaves more of the residual shows that M, or F's linea
 GOOD = 0.9  # a full step that leaves less would pass any line search
 NEWTON_RATE = 1e-3  # what a step with a new M leaves, on average, if it is solved exactly
 RESERVE = 5  # iterations kept for Newton's own steps, before the SNES's limit
-# Without the clock, costs are in Krylov iterations: of a new matrix with its preconditioner,
-# and of an iteration's F and window.
-RENEWAL, ITERATION = 40.0, 3.0
+MISMATCH = 2.0  # of the residual over what the fit promised; M should only have lowered that
+TRUST = 3.0  # the waste ahead is taken to be at most this times the waste so far
+
+# Work that PETSc's count of flops leaves out, in the flops of a Krylov method that take as long
+ASSEMBLY, FUNCTION = 40.0, 8.0  # for each nonzero; stencils are cheaper, and elements dearer
+WINDOW_WORK = 30.0  # for each unknown
+INTERPRETER = 3e5  # for each iteration
+ROW = 20.0  # nonzeros, where the matrix does not tell
+UNKNOWN_COST = 10.0  # iterations, where an external solver counts no flops
 
 TINY = 10  # unknowns under TS; a Jacobian then costs less than one iteration does in Python
+import os
+
+X = dict(a.split("=") for a in os.environ.get("X", "").split())
+globals().update({k: float(v) for k, v in X.items()})

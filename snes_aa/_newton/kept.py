@@ -7,7 +7,8 @@ from petsc4py import PETSc
 from .._host import capi, stepper
 from .._host.layout import Layout
 from .._host.problem import Problem
-from .linear import fingerprint
+from .costs import Costs
+from .linear import Habits, fingerprint
 from .renewal import Renewal
 from .settings import NewtonSettings
 
@@ -16,10 +17,10 @@ VECTORS = 2
 
 class Kept:
     def __init__(self, settings: NewtonSettings, layout: Layout, snes: PETSc.SNES) -> None:
-        self.renewal = Renewal(settings.jacobian_cost)
+        self.renewal = Renewal(stepper.is_in_time(snes))
+        self.costs = Costs(settings.jacobian_cost, layout)
         self.right, self.first_x = layout.new_vec(), layout.allocate(1)[0]
-        self.is_in_time = stepper.is_in_time(snes)
-        self.bias = 1.0
+        self.habits = Habits()
         self.solves = self.iterations = self.jacobians = 0
         self._fingerprint: tuple[int, ...] | None = None  # as the last solve left the matrices
 
@@ -38,8 +39,9 @@ class Kept:
             self.renewal.why = "the host changed the matrix"
         self.solves += 1
 
-    def end(self, problem: Problem, solved: bool, bias: float) -> None:
+    def end(self, problem: Problem, solved: bool) -> None:
         self.iterations += problem.snes.getIterationNumber()
-        self.bias = bias if solved else 1.0
         if solved:
             self._fingerprint = fingerprint(problem.snes)
+        else:
+            self.habits = Habits()

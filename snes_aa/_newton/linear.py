@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ctypes import c_int
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,10 +22,20 @@ class Solution(NamedTuple):
     tight: bool  # solved as newtonls would
 
 
+@dataclass
+class Habits:
+    """What the solves so far have shown of the KSP."""
+
+    bias: float = 1.0  # of the norm that it tests, over the true one
+    pc_suffices: bool = False  # with this M
+    pc_has_failed: bool = False
+    last: float = 0.0
+
+
 class Linear:
     """For one solve. The KSP's tolerance is its own again after each call."""
 
-    def __init__(self, problem: Problem, jacobian: Jacobian, bias: float) -> None:
+    def __init__(self, problem: Problem, jacobian: Jacobian, habits: Habits) -> None:
         self._problem, self._jacobian = problem, jacobian
         self._ksp = ksp = jacobian.ksp
         self._rtol = ksp.getTolerances()[0]
@@ -34,13 +45,15 @@ class Linear:
             or problem.snes.getUseEW()
             or PETSc.Options(ksp.getOptionsPrefix()).hasName("ksp_rtol")
         )
-        self.bias = bias  # of the norm that the KSP tests, over the true one
+        self._habits = habits
 
     def solve(self, right: PETSc.Vec, norm: float, share: float, out: PETSc.Vec) -> Solution:
         """So that about `share` of the true residual is left; 0 for the KSP's own tolerance."""
-        iterations = 0
+        habits, iterations = self._habits, 0
+        if share and habits.pc_suffices:
+            return self._precondition(right, out)
         while True:
-            rtol = max(share * self.bias, self._rtol) if self._may_loosen else self._rtol
+            rtol = max(share * habits.bias, self._rtol) if self._may_loosen else self._rtol
             converged = self._solve(right, rtol, out)
             iterations += self._ksp.getIterationNumber()
             tight = rtol == self._rtol
@@ -48,8 +61,23 @@ class Linear:
                 return Solution(converged, self._rtol * self._may_loosen, iterations, tight)
             left = self._true_share(right, norm, out)
             if left <= constants.DESCENT:
+                few = iterations <= constants.FEW and share >= constants.LOOSE
+                habits.pc_suffices = few and not habits.pc_has_failed
+                habits.last = left ** (1 / max(iterations, 1))
                 return Solution(True, left, iterations, False)
-            self.bias /= 10
+            habits.bias *= share / left
+
+    def _precondition(self, right: PETSc.Vec, out: PETSc.Vec) -> Solution:
+        """One iteration of GMRES would apply the PC twice."""
+        self._jacobian.precondition(right, out)
+        return Solution(True, self._habits.last, 0, False)
+
+    def doubt_the_pc(self) -> bool:
+        """After a poor step. Returns whether that was one with the PC alone."""
+        habits = self._habits
+        habits.pc_has_failed |= habits.pc_suffices
+        habits.pc_suffices = False
+        return habits.pc_has_failed
 
     def _solve(self, right: PETSc.Vec, rtol: float, out: PETSc.Vec) -> bool:
         ksp = self._ksp

@@ -26,12 +26,18 @@ class Moves:
         self._whole = self._bounded or line_search.takes_good_steps_whole(snes, members)
         self._objective = None if self._whole else self._problem.objective()
 
-    def attempt(self, enough: float) -> float:
+    def attempt(self, enough: float, searches: bool) -> float:
         """Move only if that leaves less than `enough` of the residual."""
         before = self._iterates.norms.residual
         if self._whole:
+            y = self._problem.layout.spare
+            if searches:
+                y[:] = self._problem.update.array_r
             self._problem.x.axpy(-1, self._problem.update)
-            return self._take(1.0, self._iterates.evaluate(), enough * before)
+            share = self._take(1.0, self._iterates.evaluate(), enough * before)
+            if share or not searches or self._bounded:
+                return share
+            self._problem.update.array[:] = y
         succeeded, share = self._search()
         norms = self._iterates.measure()
         if succeeded and self._objective is not None and math.isfinite(norms.residual):
@@ -50,7 +56,7 @@ class Moves:
         y[:] = problem.update.array_r
         if self._bounded:
             share = self._project(y.copy(), 1 if is_short else _HALVINGS)
-        elif self._whole and self.attempt(constants.GOOD):
+        elif self._whole and self.attempt(constants.GOOD, False):
             share = 1.0
         else:
             problem.update.array[:] = y

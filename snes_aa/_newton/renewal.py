@@ -3,43 +3,48 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from . import constants
 
 
-class Renewal:
-    """Renews once the old M has wasted as many iterations as a new one costs."""
+class Outcome(NamedTuple):
+    """Of a step. All but `before` are shares of the residual before it."""
 
-    def __init__(self, cost: float | str) -> None:
-        self._cost = cost
+    before: float
+    rate: float  # what is left
+    gain: float  # what the fit promised to leave, before M had its turn
+    linear: float  # what the linear solve left
+
+
+class Renewal:
+    """Renews once the old M wastes as many iterations as a new one costs."""
+
+    def __init__(self, lasts: bool) -> None:
+        self._lasts = lasts  # whether a new M will serve later solves, too
         self.why = "first use"  # the reason to renew before the next step, if there is one
         self._wasted = 0.0
-        self._renewal, self._iteration = constants.RENEWAL, constants.ITERATION
+        self._curvature = 0.0  # a step with a new M leaves this times ‖F‖², and the linear part
 
-    @property
-    def by_the_clock(self) -> bool:
-        return self._cost == "measured"
+    def renewed(self) -> None:
+        self.why, self._wasted = "", 0.0
 
-    @property
-    def cost(self) -> float:
-        """Of a new Jacobian and preconditioner, in iterations."""
-        return self._renewal / self._iteration if isinstance(self._cost, str) else self._cost
-
-    def renewed(self, work: float) -> None:
-        self.why, self._wasted, self._renewal = "", 0.0, work
-
-    def see(self, rate: float, linear: float, work: float, fresh: bool, to_go: float) -> None:
-        """A step has left `rate` of the residual, and its linear solve the share `linear`.
-
-        `to_go` is the share that is left when the solve ends, if M is of no use after it.
-        """
-        self._iteration = work
-        if rate > constants.SLOW:
+    def see(self, step: Outcome, fresh: bool, target: float, cost: float) -> None:
+        after = step.rate * step.before
+        if fresh:
+            self._curvature = max(step.rate - step.linear, 0.0) / step.before
+        if not cost:
+            self.why = "it costs nothing"
+        elif step.rate > constants.SLOW:
             self.why = "slow step"
-            return
-        with_new = math.log(min(max(linear, constants.NEWTON_RATE), constants.SLOW))
-        loss = max(0.0, 1 - math.log(rate) / with_new) if rate > 0 else 0.0
-        self._wasted += loss
-        to_waste = loss * math.log(to_go) / math.log(rate) if to_go > 0 < rate else math.inf
-        if min(self._wasted, to_waste) >= self.cost:
-            self.why = f"{self._wasted:.1f} iterations wasted" if self.cost else "it costs nothing"
+        elif step.rate > constants.MISMATCH * step.gain:
+            self.why = "F is far from linear"
+        elif after > target:
+            ideal = max(step.linear, self._curvature * after, constants.NEWTON_RATE)
+            loss = max(0.0, 1 - math.log(step.rate) / math.log(min(ideal, constants.SLOW)))
+            self._wasted += loss
+            ahead = loss * math.log(target / after) / math.log(step.rate) if target else math.inf
+            # The rate often improves as the window fills, so the forecast alone is not trusted.
+            ahead = min(ahead, constants.TRUST * self._wasted)
+            if ahead + self._wasted * self._lasts >= cost:
+                self.why = f"{self._wasted:.1f} iterations wasted"

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import time
-
-import numpy as np
 
 from .._host import capi
 from .._host.compat import DIVERGED_NAN, Reason
@@ -21,6 +18,7 @@ from .kept import Kept
 from .linear import Linear, Solution
 from .moves import Moves
 from .reduced import ActiveSet
+from .renewal import Outcome
 
 # Where Newton's own path might have gone on.
 _DEAD_ENDS = Reason.DIVERGED_LINE_SEARCH, Reason.DIVERGED_LINEAR_SOLVE, DIVERGED_NAN
@@ -33,7 +31,7 @@ class NewtonRun(Run):
         self.iterates, self._kept, self._renewal = iterates, kept, kept.renewal
         self._problem = problem = iterates.problem
         self._jacobian = Jacobian(problem)
-        self._linear = Linear(problem, self._jacobian, kept.bias)
+        self._linear = Linear(problem, self._jacobian, kept.habits)
         self._moves = Moves(iterates)
         self._active = None if iterates.g.r_is_residual else ActiveSet()
         rtol, atol = problem.snes.getTolerances()[:2]
@@ -86,31 +84,46 @@ class NewtonRun(Run):
 
     def _accelerated(self, fit: Fit, needed: float) -> float:
         """Returns the share of the step that was taken: 0 if it has failed."""
-        iterates, problem, began = self.iterates, self._problem, time.perf_counter()
+        iterates, problem, began = self.iterates, self._problem, self._kept.costs.now()
         window, before = iterates.window, iterates.norms.residual
         window.mean_residual(fit, self._kept.right.array)
-        solution = self._solve(min(constants.LOOSE, needed))
+        solution = self._solve(
+            min(
+                constants.LOOSE
+                * (
+                    constants.X and float(constants.X.get("HUMP", 1)) or 1
+                    if self._kept.habits.bias < 1
+                    else 1
+                ),
+                needed,
+            )
+        )
         if not solution.converged:
             return 0.0
         if fit.window:  # y = x − x̄ + M⁻¹F̄
             window.add_shift(fit, problem.update.array)
         self._length = problem.update.norm()
-        share = self._moves.attempt(constants.GOOD if self._fresh else 1.0)
+        share = self._moves.attempt(
+            constants.GOOD if self._fresh else 1.0,
+            self._fresh and not fit.window and "NOLS" not in constants.X,
+        )
+        if not share and not solution.iterations:
+            self._linear.doubt_the_pc()
         if share:
             self._strayed |= not (self._fresh and solution.tight and not fit.window)
-            self._learn(before, solution._replace(left=solution.left * fit.gain), began)
+            self._learn(before, fit.gain, solution, began)
         return share
 
     def _newton(self, notes: list[str]) -> float:
-        before, began = self.iterates.norms.residual, time.perf_counter()
+        before, began = self.iterates.norms.residual, self._kept.costs.now()
         self._kept.right.array[:] = self.iterates.window.r
         solution = self._solve(0.0)
         if not solution.converged:
             self._jacobian.count_failure()
         share = self._moves.insist()
         self._was_short = self._moves.was_short
-        self._learn(before, solution, began)
-        self._careful = self._rate > constants.SLOW
+        self._learn(before, 1.0, solution, began)
+        self._careful = self._rate > constants.SLOW and "NOLS" in constants.X
         notes.append("Newton's step")
         return share
 
@@ -125,18 +138,15 @@ class NewtonRun(Run):
             self._active.hold(out)
         return solution
 
-    def _learn(self, before: float, solution: Solution, began: float) -> None:
-        renewal, after = self._renewal, self.iterates.norms.residual
-        self._rate = after / before if before else 0.0
-        work = constants.ITERATION + solution.iterations
-        if renewal.by_the_clock:
-            work = self._seconds_since(began)
-        to_go = 0.0 if self._kept.is_in_time or not after else min(self._target / after, 1.0)
-        if after > self._target:
-            renewal.see(self._rate, solution.left, work, self._fresh, to_go)
-
-    def _seconds_since(self, began: float) -> float:
-        return float(self._problem.layout.ranks.sum(np.array([time.perf_counter() - began]))[0])
+    def _learn(self, before: float, gain: float, solution: Solution, began: float) -> None:
+        costs, norm = self._kept.costs, self.iterates.norms.residual
+        self._rate = norm / before if before else 0.0
+        costs.stepped(began)
+        if norm:
+            step = Outcome(before, self._rate, gain, gain * solution.left)
+            self._renewal.see(step, self._fresh, self._target, costs.jacobian)
+        if self._rate > constants.PC_RATE and not solution.iterations:
+            self._linear.doubt_the_pc()
 
     def _needed_rate(self) -> float:
         """To converge before the iterations that are kept for Newton; 0 once those have begun."""
@@ -157,20 +167,20 @@ class NewtonRun(Run):
         return self._renewal.why or "Newton's step" * newton
 
     def _update_matrix(self, why: str, notes: list[str]) -> None:
-        jacobian, began = self._jacobian, time.perf_counter()
+        jacobian, began = self._jacobian, self._kept.costs.now()
         if not why:
             return jacobian.keep()
         self._fresh = jacobian.assemble() if jacobian.lag > 0 else self._assemble_once()
         if self._active is not None:
             self._active.restrict(self.iterates, jacobian)
         if self._fresh:
-            work = constants.RENEWAL + jacobian.assembly_evaluations
-            if self._renewal.by_the_clock:
-                self._problem.call_together(jacobian.ksp.setUp)
-                work = self._seconds_since(began)
-            self._renewal.renewed(work)
+            self._problem.counting(jacobian.set_up_pc)
+            self._kept.costs.renewed(began, jacobian.matrix, jacobian.assembly_evaluations)
+            self._kept.habits.pc_suffices = self._kept.habits.pc_has_failed = False
+            self._renewal.renewed()
             self._kept.jacobians += 1
-            self.iterates.window.clear()
+            if constants.X.get("KEEP") is None or "wasted" not in why:
+                self.iterates.window.clear()
             notes.append(f"new Jacobian ({why})")
 
     def _assemble_once(self) -> bool:
@@ -214,5 +224,5 @@ class NewtonRun(Run):
         if reason > 0:
             with contextlib.suppress(Failure):  # at the limit of evaluations
                 self._problem.revisit()
-        self._kept.end(self._problem, reason > 0, self._linear.bias)
+        self._kept.end(self._problem, reason > 0)
         return reason, self.iterates.norms.residual

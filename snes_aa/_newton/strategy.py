@@ -31,7 +31,7 @@ class NewtonStrategy(Strategy):
         kept = self._kept
         return [
             f"solves: {kept.solves}, Jacobians: {kept.jacobians}, iterations: {kept.iterations}",
-            f"a Jacobian is taken to cost {kept.renewal.cost:.1f} iterations",
+            f"a Jacobian is taken to cost {kept.costs.jacobian:.1f} iterations",
         ]
 
 

@@ -10,7 +10,9 @@ PROBE_MISMATCH = 4.0  # the same, to blame the probe: so short a difference magn
 MISLEADING_STEPS = 2  # before a frozen matrix is blamed; one may be the window's fault
 
 # Thinning
-KEPT_POINTS = 2  # least-squares points that stay in the span; MINRES needs two
+WORTH_SAVING = 10**4  # unknowns, from which reading the window costs more than the interpreter
+SHORT_WINDOW = 12  # on a symmetric problem, a shorter one takes more evaluations and a longer as many
+MISSED = 0.03  # of a step's progress; a symmetric problem stays below, and any other is far above
 AGE_POWER = 0.35  # the higher, the more of the window goes to recent steps; tuned on the suite
 
 # The scale

@@ -42,7 +42,7 @@ class Guard:
         if fit.window < len(window.slots) and (dependent := window.drop_dependent()):
             notes.append(f"dropped {dependent} nearly dependent")
         self.iterates.step(fit, self.scale.value)
-        self._thinning = self._thinning or Thinning(window.size)
+        self._thinning = self._thinning or Thinning(window)
         self._thinning.make_room(window, fit)
         return fit, self.take(window.norm, fit.gain, notes)
 

@@ -1,58 +1,73 @@
-"""Makes room in a full window without losing what it has achieved.
+"""Makes room in a window without losing what it has achieved.
 
 A sliding window forgets its oldest difference, and with it the best point x̄ that it could
 reach. Here three neighbouring differences are folded into two whose span still holds the
 last two x̄. For a symmetric linear problem those are all that MINRES needs, so the short
-window converges much like an unlimited one.
+window converges much like an unlimited one. It grows only while the fits use more than those.
 """
 
 from __future__ import annotations
+
+import math
+from typing import Any
 
 import numpy as np
 
 from .._host.layout import DTYPE
 from .._window.fit import Fit
 from .._window.window import Window
-from .constants import AGE_POWER, KEPT_POINTS
+from . import constants
 
 
 class Thinning:
-    def __init__(self, size: int) -> None:
-        # Row i: by slot, the γ that leads from the newest iterate to the i-th last x̄.
-        self._gammas = np.ones((KEPT_POINTS, size), DTYPE)
+    def __init__(self, window: Window) -> None:
+        is_large = window.layout.global_size >= constants.WORTH_SAVING
+        self._length = min(window.size, constants.SHORT_WINDOW if is_large else window.size)
+        self._gammas: list[list[Any]] = [[1.0] * window.size] * 3
 
     def make_room(self, window: Window, fit: Fit) -> None:
         """Call once the step of this fit has been formed."""
-        gammas = self._gammas
-        if not window.slots:
+        slots = window.slots
+        if not slots:
             return
-        gammas[1:] = gammas[:-1]
-        gammas[1:, window.slots[-1]] = 1  # undoing the last step leads to where they began
-        gammas[0] = 0
-        gammas[0, fit.slots] = fit.gamma
-        if len(window.slots) == window.size > KEPT_POINTS + 1:
+        # By slot, the γ that leads from the newest iterate to this x̄, and to the two before.
+        now, (last, earlier, _) = [0.0] * window.size, self._gammas
+        now[fit.slots] = fit.gamma.tolist()
+        last[slots[-1]] = earlier[slots[-1]] = 1  # undoing the last step leads to where they began
+        self._gammas = [now, last, earlier]
+        if len(slots) < self._length or window.size <= 3:
+            return
+        if len(slots) < window.size and self._uses_more(window):
+            self._length += 1
+        else:
             self._fold(window, *_most_crowded(window))
 
+    def _uses_more(self, window: Window) -> bool:
+        """Whether a fit over the last two x̄ alone would miss much of this one's progress."""
+        now, last, earlier = np.array(self._gammas, DTYPE)
+        products = window.products(np.array([now - last, last - earlier, last]))
+        # The squared distance of the first from the span of the others, by Gram's determinants.
+        missed = np.linalg.det(products) / np.linalg.det(products[1:, 1:])
+        return not missed.real < constants.MISSED * products[0, 0].real
+
     def _fold(self, window: Window, slots: list[int], births: list[int]) -> None:
-        scales = window.inverse_lengths(slots)
-        weights = self._gammas[:, slots] / scales
-        if not np.isfinite(weights).all():  # lengths out of range; the window slides instead
+        (i, j, k), (a, b, _) = slots, self._gammas
+        # The one combination of these differences that neither x̄ uses.
+        unused = a[j] * b[k] - a[k] * b[j], a[k] * b[i] - a[i] * b[k], a[i] * b[j] - a[j] * b[i]
+        # Pivoting keeps every multiple added below the length of the difference it is added to.
+        sizes = [abs(u) * scale for u, scale in zip(unused, window.inverse_lengths(slots))]
+        if not math.isfinite(sum(sizes)):  # lengths out of range; the window slides instead
             return
-        # The one combination of these columns that neither x̄ uses. Pivoting on its largest
-        # entry keeps every multiple added below the length of the column it is added to.
-        unused = np.linalg.svd(weights)[2][-1].conj()
-        pivot = int(np.argmax(abs(unused)))
-        factors = dict(zip(slots, -unused / unused[pivot] * scales[pivot] / scales))
+        pivot = sizes.index(max(sizes))
+        factors = {slot: -u / (unused[pivot] or 1) for slot, u in zip(slots, unused)}
         del factors[slots[pivot]]
         window.fold(slots[pivot], factors, births[::2])
 
 
 def _most_crowded(window: Window) -> tuple[list[int], list[int]]:
-    """The neighbouring differences that span the fewest steps for their age, and their births."""
-    size, now = KEPT_POINTS + 1, window.count + 1
+    """The three neighbours that span the fewest steps for their age, and their births."""
+    now, power = window.count + 1, constants.AGE_POWER
     born = [*window.births(), now]
-    first = min(
-        range(len(born) - size),
-        key=lambda j: (born[j + size] - born[j]) / (now - born[j + 1]) ** AGE_POWER,
-    )
-    return window.slots[first : first + size], born[first : first + size]
+    spans = [(end - begin) / (now - at) ** power for begin, at, end in zip(born, born[1:], born[3:])]
+    first = spans.index(min(spans))
+    return window.slots[first : first + 3], born[first : first + 3]

@@ -61,7 +61,7 @@ def _iterate(run: Run, stopping: Stopping, records: list[Record], monitor: bool)
         problem.linear_iterations = 0
         ours = snes.getConvergedReason() or stopping.reason(iteration, norms)
         snes.setConvergedReason(ours)
-        problem.call(snes.monitor, iteration, residual)
+        problem.call_monitors(iteration, residual)
         if monitor and iteration:
             indent = "  " * snes.getTabLevel()
             PETSc.Sys.Print(f"{indent}{records[-1]}", comm=snes.getComm())
@@ -76,8 +76,10 @@ def _iterate(run: Run, stopping: Stopping, records: list[Record], monitor: bool)
 
         fit, beta, scale, note = run.advance()
         iteration += 1
-        figures = fit.window, beta, fit.gain, fit.condition, problem.evaluations, scale
-        records.append(Record(iteration, *figures, note))
+        evaluations = problem.evaluations
+        records.append(
+            Record(iteration, fit.window, beta, fit.gain, fit.condition, evaluations, scale, note)
+        )
 
 
 def _explain(problem: Problem, reason: int) -> int:

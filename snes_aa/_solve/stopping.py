@@ -53,10 +53,11 @@ class Stopping:
         if not self._tested:
             return Reason.CONVERGED_ITS if iteration >= problem.members.max_it else Reason.ITERATING
         residual, x, step = norms
-        # The default test would read a step of exactly 0, the plainest stall, as convergence.
-        shown = x if step == 0 and self._default else step
         test = self._snes.callConvergenceTest
-        reason: int = problem.call_together(test, iteration, x, shown, residual)
+        if self._default:  # it would read a step of exactly 0, the plainest stall, as convergence
+            reason: int = test(iteration, x, step or x, residual)
+        else:
+            reason = problem.call_together(test, iteration, x, step, residual)
         if reason and not (self._default and self._run.overrules(reason)):
             return reason
         if iteration >= problem.members.max_it:

@@ -26,7 +26,7 @@ class Gram:
         self._limit = min(limit, GRAM_LIMIT)
         self._matrix = np.eye(slots, dtype=DTYPE)
         self._scales = np.zeros(slots)
-        self.error = np.ones(slots)  # of each column's entries, in units of rounding
+        self.error = [1.0] * slots  # of each column's entries, in units of rounding
         # One solve with [ΔRᴴr | I] gives γ, and the inverse for a condition estimate.
         self._sides = np.eye(slots, slots + 1, 1, dtype=DTYPE)
         self._used = -1
@@ -41,6 +41,7 @@ class Gram:
         self.scales = self._scales[:used]
         self.sides = self._sides[:used, : used + 1]
         self.right = self._sides[:used, 0]
+        self._weights = np.zeros(used, DTYPE)
 
     def insert(self, slot: int, products: Array, along_r: complex) -> None:
         """Take a column c = r − r_previous, from products = ΔRᴴc and along_r = cᴴr."""
@@ -65,17 +66,25 @@ class Gram:
         self.matrix[:, slot] = self.matrix[slot] = self.scales[slot] = self.right[slot] = 0
         self.matrix[slot, slot] = 1
 
-    def add(self, slot: int, other: int, factor: complex) -> None:
-        """Follow column[slot] += factor·column[other], by linearity."""
-        pair = [slot, other]
-        weights = np.array([1, factor]) / self.scales[pair]
-        products = self.matrix[:, pair] @ weights
-        square = abs(dot(weights, products[pair]))
-        self.error[slot] = abs(weights) ** 2 @ self.error[pair] / square
-        self.right[slot] = dot(weights, self.right[pair]) / np.sqrt(square)
-        self.scales[slot] = 1 / np.sqrt(square)
-        products[slot] = np.sqrt(square)
-        self._set_column(slot, products * self.scales[slot])
+    def add(self, slot: int, other: int, factor: complex) -> float:
+        """Follow column[slot] += factor·column[other], by linearity. Returns its `error`."""
+        matrix, scales, right, error = self.matrix, self.scales, self.right, self.error
+        ratio = factor * scales.item(slot) / scales.item(other)
+        added = abs(ratio) ** 2
+        square = 1 + added + 2 * (ratio * matrix.item(slot, other)).real
+        if not square > 0:
+            return math.inf
+        error[slot] = (error[slot] + added * error[other]) / square
+        shrink = square**-0.5
+        scales[slot] = shrink * scales.item(slot)
+        right[slot] = shrink * (right.item(slot) + ratio.conjugate() * right.item(other))
+        weights = self._weights
+        weights[slot], weights[other] = shrink, shrink * ratio
+        cosines = matrix.dot(weights)
+        weights[slot] = weights[other] = 0
+        cosines[slot] = 1
+        self._set_column(slot, cosines)
+        return error[slot]
 
     def _set_column(self, slot: int, cosines: Array) -> None:
         self.matrix[:, slot] = cosines

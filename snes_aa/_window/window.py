@@ -134,9 +134,15 @@ class Window:
         born = self._slots.born
         return [born[slot] for slot in self.slots]
 
-    def inverse_lengths(self, slots: list[int]) -> Array:
+    def inverse_lengths(self, slots: list[int]) -> list[float]:
         """1/‖Δr‖: NaN if that is out of range, and 0 if a fit has found it dependent."""
-        return self._gram.scales[slots]
+        return list(map(self._gram.scales.item, slots))
+
+    def products(self, gammas: Array) -> Array:
+        """Between the ΔR·γ, for each row γ, from the Gram matrix."""
+        gram = self._gram
+        weights = gammas[:, : len(gram.scales)] / gram.scales
+        return weights.conj().dot(gram.matrix).dot(weights.T)
 
     def differences(self) -> tuple[Array, Array]:
         """ΔR and ΔG by slot, for reading."""
@@ -159,17 +165,18 @@ class Window:
 
     def fold(self, slot: int, factors: dict[int, complex], births: list[int]) -> None:
         """Drop a difference, after adding multiples of it to others, which take these births."""
+        rows, gram = self._rows, self._gram
+        events.HISTORY.begin()
         for (target, factor), born in zip(factors.items(), births):
-            events.HISTORY.begin()
-            for half in (R, G):
-                self._rows.axpy(target, half, factor, slot, half)
-            events.HISTORY.end()
+            rows.axpy(target, R, factor, slot, R)
+            rows.axpy(target, G, factor, slot, G)
             self._slots.born[target] = born
-            self._gram.add(target, slot, factor)
-            if not self._gram.error[target] < self._rows.recompute_at_error:
+            if not gram.add(target, slot, factor) < rows.recompute_at_error:
                 self._recompute(target)
+        events.HISTORY.end()
         self._squares.forget_factor()
-        self.drop([slot])
+        self.slots.remove(slot)
+        gram.remove(slot)
 
     def _recompute(self, slot: int) -> None:
         def products(scratch: Array, delta_r: Array, r: Array) -> Array:

@@ -4,6 +4,7 @@ import pytest
 import snes_aa
 from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
+from convection_diffusion import ConvectionDiffusion
 from helpers import IS_COMPLEX, NAN_REASON, Reason, System, contraction, notes, solve, stiff, use
 from linear import Linear
 
@@ -24,6 +25,12 @@ def test_bratu_takes_about_as_many_evaluations_as_with_an_unlimited_window(n, mo
     result = solve(Bratu((n, n)), use("Auto"))
     result.assert_solved()
     assert result.evaluations <= most
+    assert max(record.window for record in result.records) == (20 if n == 64 else 12)
+
+
+def test_a_large_window_grows_where_the_problem_is_not_symmetric():
+    result = solve(ConvectionDiffusion((100, 100), 0.1), use("Auto"))
+    result.assert_solved()
     assert max(record.window for record in result.records) == 20
 
 

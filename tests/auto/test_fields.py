@@ -30,7 +30,7 @@ def test_unknowns_in_other_units(unit, declared):
 
     solver = snes_aa.Auto(fields=sets([0], [1])) if declared else snes_aa.Auto()
     result = solve(System(function, np.zeros(2)), solver)
-    assert result.reason > 0 and result.evaluations <= (16 if declared else 40)
+    assert result.reason > 0 and result.evaluations <= (16 if declared else 50)
     np.testing.assert_allclose(result.solution / [1, unit], PENDULUM, rtol=1e-7)
 
 

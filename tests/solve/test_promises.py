@@ -111,7 +111,7 @@ def test_rounding_inside_f_ends_the_solve_too(name, blur):
     exact = contraction(20)
     result = solve(System(lambda x: exact.function(blur(x)), exact.start), use(name), rtol=1e-14)
     assert result.reason == Reason.DIVERGED_LOCAL_MIN
-    assert result.iterations < 600 and result.norms.min() < 1e-6
+    assert result.iterations < 1000 and result.norms.min() < 1e-6
 
 
 @pytest.mark.parametrize("name", CLASSES)

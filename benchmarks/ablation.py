@@ -1,0 +1,86 @@
+"""What each rule of `Auto` is worth, on the suite and on the coupled problems."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator
+from statistics import geometric_mean
+from typing import Any
+
+from snes_aa._auto import constants as own
+from snes_aa._auto import finish, noise, search, stable
+from snes_aa._safeguards import constants as thresholds
+from snes_aa._safeguards import guard, stalls, thinning
+
+from . import coupled
+from .evaluations import count_on, ratios
+from .sizes import Size, Table
+from .solvers import ours, run
+from .suite import CASES
+from .suite import coupled as judged
+
+
+def _merge(self: thinning.Thinning, window: Any, slots: list[int], births: list[int]) -> None:
+    window.fold(slots[1], {slots[0]: 1}, births)
+
+
+# Each takes one part out of Auto: the options, or what to replace in its code.
+ABLATIONS: dict[str, Any] = {
+    "nothing": "",
+    "thinning (the window slides)": (thinning.Thinning, "make_room", lambda *_: None),
+    "folding (neighbours are just merged)": (thinning.Thinning, "_fold", _merge),
+    "the automatic scale (s = 1)": "-snes_aa_scale 1",
+    "updates of the scale": (thresholds, "HYSTERESIS", math.inf),
+    "the limit on a rising residual": (stalls.Stalls, "limit", math.inf),
+    "halving the window": (guard.Guard, "_halve", lambda _: None),
+    "the bound on the condition": (thresholds, "CONDITION", math.inf),
+    "restarts after a stall": (stalls.Stalls, "has_stalled", lambda *_, **__: False),
+    "fields": "-snes_aa_fields none",
+    "going on for the fields": (finish.Finishing, "_shortfall", lambda _: 0.0),
+    "the Jacobian of a small system": (own, "SMALL", 0),
+    "plain iteration beside it": (search.Search, "_try_plain_iteration", lambda _, main, __: main),
+    "retaking a noisy probe": (thresholds, "NOISY_PROBE", math.inf),
+    "the test for a noise floor": (noise, "floor", lambda *_: 0.0),
+    "stable: the test for growth": (stable, "_newest_that_decay", lambda window: len(window.slots)),
+    "stable: stretching": (stable.StableRun, "_momentum", lambda _: 0.0),
+    "the cap on memory (m = 200)": "-snes_aa_m 200",
+}
+
+
+@contextlib.contextmanager
+def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
+    original = getattr(owner, name)
+    setattr(owner, name, value)
+    try:
+        yield
+    finally:
+        setattr(owner, name, original)
+
+
+def _counts(size: Size, options: str) -> list[list[float]]:
+    """Of the suite, and of the coupled problems. Those that rise or have noise count twice."""
+    auto, cases = ours("Auto", options), judged.CASES[:: size.stride]
+    rising = [case for case in cases if case in judged.RISING]
+    found = [coupled.count(case.make(), auto) for case in cases if case not in rising]
+    found += [count_on(case.make(), auto) for case in rising]
+    found += [coupled.count(case.make(), f"{auto} -snes_aa_root stable") for case in rising]
+    # No rtol of 1e-8 can be met with noise; what counts is how soon that is seen.
+    found += [run(case.make(), auto).evaluations for case in cases if case in judged.NOISY]
+    suite = [count_on(case.make(), auto) for case in CASES[:: size.stride]]
+    return [suite, [math.inf if count == coupled.WRONG else count for count in found]]
+
+
+def table(size: Size) -> Table:
+    full, rows = _counts(size, ""), []
+    for name, change in ABLATIONS.items():
+        by_option = isinstance(change, str)
+        with contextlib.nullcontext() if by_option else _replaced(*change):
+            groups = _counts(size, change if by_option else "")
+        rows.append([name])
+        for found, expected in zip(groups, full):
+            over = ratios(found, expected)
+            solved = sum(count < math.inf for count in found)
+            rows[-1] += [solved, f"{geometric_mean(over):.2f}", f"{max(over):.1f}"]
+    columns = ["solved", "evaluations over Auto's", "worst"]
+    return ["Auto without", *(f"{g}: {c}" for g in ("suite", "coupled") for c in columns)], rows

@@ -1,0 +1,49 @@
+"""Which cases each of our types solves, with no other option."""
+
+from __future__ import annotations
+
+import functools
+import subprocess
+
+from ..sizes import Size, Table
+from ..solvers import ours
+from . import runner
+from .cases import CASES, Case
+
+SOLVERS = {
+    "AAoptDComposite": ours("AAoptDComposite"),
+    "Auto": ours("Auto"),
+    "Auto, frozen": ours("Auto", "-snes_aa_pc frozen"),
+    "AANewton": ours("AANewton"),
+}
+_PATIENCE = 90  # seconds; Newton takes about one
+
+
+@functools.cache
+def _newton(case: Case) -> runner.Result:
+    result = runner.run(case)
+    if not result.claimed:
+        raise RuntimeError(f"Newton does not solve {case.name}:\n{result.text[-2000:]}")
+    return result
+
+
+@functools.cache
+def verdict(case: Case, solver: str) -> str:
+    """One of solved, fails, too slow and crashes; or wrong, and how."""
+    try:
+        result = runner.run(case, SOLVERS[solver], timeout=_PATIENCE)
+    except subprocess.TimeoutExpired:
+        return "too slow"
+    if not result.claimed:
+        return "crashes" if result.crashed else "fails"
+    difference = runner.disagreement(case, _newton(case), result)
+    return f"wrong: {difference}" if difference else "solved"
+
+
+def table(size: Size) -> Table:
+    runner.require_this_petsc()
+    rows = [
+        [case.name, *(verdict(case, name) for name in SOLVERS)] for case in CASES[:: size.stride]
+    ]
+    totals = [f"{column.count('solved')} of {len(rows)}" for column in list(zip(*rows))[1:]]
+    return ["case", *SOLVERS], [*rows, ["solved", *totals]]
