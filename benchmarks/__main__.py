@@ -13,7 +13,16 @@ import numpy as np
 from program import BadInput, PETSc, option
 from report import progress, write_table
 
-from . import ablation, costs, coupled, evaluations, pictures, speed, time_stepping, time_to_solution
+from . import (
+    ablation,
+    costs,
+    coupled,
+    evaluations,
+    pictures,
+    speed,
+    time_stepping,
+    time_to_solution,
+)
 from .sizes import SIZES
 from .tutorials import survey, timing
 

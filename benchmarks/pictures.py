@@ -19,7 +19,11 @@ def speed_ups(path: Path, table: Table) -> None:
     picture = plots.figure(1, width=7.5)
     picture.set_figheight(5.5)
     axes = picture.add_subplot(xscale="log", xlabel="speed over the program's own Newton")
-    for name, colour, marker in (("AANewton", OURS, "o"), ("lag 3, EW", THEIRS, "x"), ("qn", "grey", "+")):
+    for name, colour, marker in (
+        ("AANewton", OURS, "o"),
+        ("lag 3, EW", THEIRS, "x"),
+        ("qn", "grey", "+"),
+    ):
         gains = [float(row[header.index(name)].replace("fails", "nan")) for row in rows]
         axes.plot(gains, [row[0] for row in rows], marker, color=colour, label=name)
     axes.axvline(1, color="black", linewidth=0.8)

@@ -4,7 +4,7 @@
 
 The map g takes the damage d, solves for the displacement u, and then for the damage that u drives
 (the model AT2, in antiplane shear). Its residual rises while the crack grows, so `Auto` is asked
-for the stable root. Options: -n (48 cells per side), -steps (12), -plot FILE, and any of PETSc's.
+for the stable root. Options: -n (40 cells per side), -steps (12), -plot FILE, and any of PETSc's.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from program import BadInput, PETSc, gather, plot_file, reason_name, size_option
 
 import snes_aa  # isort: skip
 
-LENGTH = 0.03  # of the damaged zone
+LENGTH = 0.05  # of the damaged zone
 FINAL_LOAD = 2.6
 
 
@@ -102,7 +102,7 @@ def tear(solver: Any, n: int, steps: int) -> tuple[list[int], Array]:
 
 
 def main() -> None:
-    n, steps, picture = size_option("n", 48), size_option("steps", 12), plot_file()
+    n, steps, picture = size_option("n", 40), size_option("steps", 12), plot_file()
     plain, plain_damage = tear(snes_aa.AA(m=0, scale=1), n, steps)
     ours, damage = tear(snes_aa.Auto(root="stable"), n, steps)
     if PETSc.COMM_WORLD.rank:
@@ -110,7 +110,8 @@ def main() -> None:
     rows = [("load step", "plain", "Auto"), *zip(range(1, steps + 1), plain, ours)]
     for row in [*rows, ("evaluations", sum(plain), sum(ours))]:
         print("{:>11}{:>8}{:>8}".format(*row))
-    print(f"The damage differs by at most {abs(damage - plain_damage).max():.1e}.")
+    print(f"mean damage{plain_damage.mean():8.4f}{damage.mean():8.4f}")
+    print(f"In one cell, the damage differs by at most {abs(damage - plain_damage).max():.1e}.")
     if picture:
         import plots
 

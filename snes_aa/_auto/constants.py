@@ -9,9 +9,7 @@ LONGEST_PROBE = 0.1  # beyond this it shows no slope
 SHORTEST_PROBE = EPS**0.7  # below this it shows rounding
 ROUNDS = 5  # of probing again; with LENGTHEN they reach units of 1e30
 LENGTHEN = 1e8  # a probe that showed nothing is at least 1e12 too short
-WEAK_DIAGONAL = (
-    1e-3  # beside its Schur complement, a field's own slope is then none, as a pressure's
-)
+WEAK_DIAGONAL = 1e-3  # of its Schur complement; a field then has no own slope, as a pressure
 NOISE_SHARE, NOISY_PROBE = 0.1, 0.05  # of a probe's response; and the probe that is used then
 # Fields within these factors of each other are left as the program has scaled them, which as a
 # rule respects a symmetry that new weights would break.

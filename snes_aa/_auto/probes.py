@@ -28,7 +28,7 @@ class Response:
 
         due = self._pattern_norms > 0
         for _ in range(constants.ROUNDS):
-            for field in np.flatnonzero(due):
+            for field in np.flatnonzero(due).tolist():
                 self._probe(field)
             due &= self._correct_lengths(probe)
             if not due.any():

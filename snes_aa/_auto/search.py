@@ -35,7 +35,7 @@ class Search(Run):
         self._steepest = math.inf  # the least scale of a field
         # When each remedy is next due: in evaluations, or in idle steps for noise.
         self._dense_at = 2 * self._n + constants.GRACE if self.may_go_dense else math.inf
-        self._plain_at, self._noise_at = constants.TROUBLE, constants.NOISE_WAIT
+        self._plain_at, self._noise_at = float(constants.TROUBLE), constants.NOISE_WAIT
         self._hides = False  # whether ‖F‖ has proved to hide a part of the unknowns
         self._attempts = 0  # with a Jacobian
 

@@ -37,6 +37,4 @@ class AutoStrategy(Strategy):
 
     def describe(self) -> list[str]:
         fields, verdict = self._knowledge.fields, self._knowledge.verdict
-        return [f"fields: {fields.count}" for fields in [fields] if fields] + [verdict] * bool(
-            verdict
-        )
+        return [line for line in (f"fields: {fields.count}" if fields else "", verdict) if line]

@@ -20,13 +20,14 @@ class Defaults:
         # Each setFromOptions makes a new context, but only a new type makes a new line search.
         search = c_void_p(capi.get("SNESGetLineSearch", snes))
         stay = capi.identity(search)
-        earlier, chosen = snes.getAttr("snes_aa") or (None, None)
+        chosen: set[str]
+        earlier, chosen = snes.getAttr("snes_aa") or (None, set())
         if stay != earlier:
             chosen = set()
             snes.setAttr("snes_aa", (stay, chosen))
             if not _has_option(snes, "npc_side"):
                 snes.setNPCSide(PETSc.PC.Side.RIGHT)
-        self._chosen: set[str] = chosen  # the limits that the user has set under our types
+        self._chosen = chosen  # the limits that the user has set under our types
         self._chosen.update(name for name in _PETSC if _has_option(snes, name))
         view = members.of(snes)
         self._given = {

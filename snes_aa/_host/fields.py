@@ -58,7 +58,8 @@ def find(snes: PETSc.SNES, layout: Layout) -> Fields | None:
 def from_indices(indices: Sequence[Array], layout: Layout) -> Fields | None:
     """Indices are global, and any rank may name any. Raises on all unless they are a partition."""
     labels = np.full(layout.size, -1)
-    marks: Any = PETSc.Vec().createMPI((layout.size, layout.global_size), comm=layout.comm)
+    marks: Any = PETSc.Vec()
+    marks.createMPI((layout.size, layout.global_size), comm=layout.comm)
     try:
         for field, named in enumerate(indices):
             outside = named[(named < 0) | (named >= layout.global_size)]

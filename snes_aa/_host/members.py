@@ -45,6 +45,25 @@ def destroy_bounds(snes: PETSc.SNES) -> None:
     of(snes).has_bounds = False
 
 
+def has_hooks(ksp: PETSc.KSP) -> bool:
+    """Whether the user has given it something to call before or after a solve."""
+    hooks = ((c_void_p.from_address(ksp.handle + at).value, own) for at, own in _hooks().items())
+    return any(hook not in (None, own) for hook, own in hooks)
+
+
+@functools.cache
+def _hooks() -> dict[int, int | None]:
+    """By their places, those that a SNES itself gives its KSP."""
+    snes, ksp, hooks = PETSc.SNES().create(PETSc.COMM_SELF), PETSc.KSP().create(PETSc.COMM_SELF), {}
+    for setter, marker in (("KSPSetPreSolve", "VecMax"), ("KSPSetPostSolve", "VecMin")):
+        capi.call(setter, ksp, c_void_p(capi.address(marker)), None)
+        at = _first(ksp, 0, c_void_p, capi.address(marker))
+        hooks[at] = c_void_p.from_address(snes.getKSP().handle + at).value
+    snes.destroy()
+    ksp.destroy()
+    return hooks
+
+
 @functools.cache
 def _view() -> Any:
     snes = PETSc.SNES().create(PETSc.COMM_SELF)
@@ -102,9 +121,9 @@ def _pointers(
     return {name: (_first(snes, 0, c_void_p, value), c_void_p) for name, value in markers.items()}
 
 
-def _first(snes: PETSc.SNES, start: int, kind: Any, value: object) -> int:
+def _first(owner: PETSc.Object, start: int, kind: Any, value: object) -> int:
     for offset in range(start, 1024 * _WORD, sizeof(kind)):
-        if kind.from_address(snes.handle + offset).value == value:
+        if kind.from_address(owner.handle + offset).value == value:
             return offset
     raise _unsupported("a pointer")
 

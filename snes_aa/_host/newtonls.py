@@ -10,6 +10,7 @@ from typing import Any
 from petsc4py import PETSc
 
 from . import capi, members
+from .compat import Reason
 
 _Solve = ctypes.PYFUNCTYPE(ctypes.c_int, c_void_p)
 
@@ -30,14 +31,13 @@ def _function() -> Any:
     snes.setSolution(x)
     snes.setUp()
 
-    @_Solve
     def stand_in(handle: int) -> int:
         calls.append(handle)
-        snes.setConvergedReason(snes.ConvergedReason.CONVERGED_ITS)
+        snes.setConvergedReason(Reason.CONVERGED_ITS)
         return 0
 
-    place = members.of(snes)
-    native, place.solve = place.solve, ctypes.cast(stand_in, c_void_p).value
+    place, callback = members.of(snes), _Solve(stand_in)
+    native, place.solve = place.solve, ctypes.cast(callback, c_void_p).value
     snes.solve(None, x)
     place.solve = native
     members.require(calls == [snes.handle], "the loop of newtonls")

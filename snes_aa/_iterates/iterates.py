@@ -81,7 +81,7 @@ class Iterates:
 
     def _measure(self, residual: Array) -> Norms:
         problem = self.problem
-        self._squares = self.fields and self.fields.products(residual, residual)
+        self._squares = self.fields.products(residual, residual) if self.fields else None
         x, step = problem.x_entries.read(), problem.update_entries.write()
         self._trial = self.window.measure(x, residual, step, self._squares)
         return self._trial.norms

@@ -35,7 +35,7 @@ class Bounded(Map):
         self._reach: float | Array = SMALLEST_SQUARE
 
     def set_scale(self, scale: float | Array) -> bool:
-        self._reach = abs(scale)
+        self._reach = np.abs(scale)
         return self._linear is None
 
     def update(self) -> bool:

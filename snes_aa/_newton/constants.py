@@ -14,18 +14,15 @@ SLOW = 0.7  # a step that leaves more of the residual shows that M, or F's linea
 GOOD = 0.9  # a full step that leaves less would pass any line search
 NEWTON_RATE = 1e-3  # what a step with a new M leaves, on average, if it is solved exactly
 RESERVE = 5  # iterations kept for Newton's own steps, before the SNES's limit
-MISMATCH = 2.0  # of the residual over what the fit promised; M should only have lowered that
 TRUST = 3.0  # the waste ahead is taken to be at most this times the waste so far
 
 # Work that PETSc's count of flops leaves out, in the flops of a Krylov method that take as long
 ASSEMBLY, FUNCTION = 40.0, 8.0  # for each nonzero; stencils are cheaper, and elements dearer
 WINDOW_WORK = 30.0  # for each unknown
 INTERPRETER = 3e5  # for each iteration
+CALLBACK = 10 * INTERPRETER  # for each assembly; a framework's overhead, on a small problem
 ROW = 20.0  # nonzeros, where the matrix does not tell
 UNKNOWN_COST = 10.0  # iterations, where an external solver counts no flops
 
 TINY = 10  # unknowns under TS; a Jacobian then costs less than one iteration does in Python
-import os
-
-X = dict(a.split("=") for a in os.environ.get("X", "").split())
-globals().update({k: float(v) for k, v in X.items()})
+NEAR_FLOOR = 2.0  # times a residual that proved to be rounding; the check then comes at once

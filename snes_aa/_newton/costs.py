@@ -38,6 +38,7 @@ class Costs:
         self._renewal = self._since(began)
         if self._given == "auto":
             self._nonzeros = self._nonzeros or self._count_nonzeros(matrix)
+            self._renewal += constants.CALLBACK * self._layout.comm.size
             self._renewal += self._nonzeros * (
                 constants.ASSEMBLY + constants.FUNCTION * evaluations
             )

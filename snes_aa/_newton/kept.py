@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from petsc4py import PETSc
 
-from .._host import capi, stepper
+from .._host import stepper
 from .._host.layout import Layout
 from .._host.problem import Problem
 from .costs import Costs
@@ -21,14 +21,9 @@ class Kept:
         self.costs = Costs(settings.jacobian_cost, layout)
         self.right, self.first_x = layout.new_vec(), layout.allocate(1)[0]
         self.habits = Habits()
+        self.floor = 0.0  # the last residual that was found to be rounding
         self.solves = self.iterations = self.jacobians = 0
         self._fingerprint: tuple[int, ...] | None = None  # as the last solve left the matrices
-
-    def may_accelerate(self, problem: Problem) -> bool:
-        self.is_default_test = problem.members.convergence_test == capi.address(
-            "SNESConvergedDefault"
-        )
-        return stepper.is_tested(problem.snes, problem.members)
 
     def begin(self, problem: Problem) -> None:
         self.first_x[:] = problem.x.array_r

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from petsc4py import PETSc
 
-from .._host import capi
+from .._host import capi, members
 from .._host.jacobian import Jacobian
 from .._host.problem import Problem
 from . import constants
@@ -18,8 +18,8 @@ from . import constants
 class Solution(NamedTuple):
     converged: bool
     left: float  # the share of r that M·y does not explain
-    iterations: int
     tight: bool  # solved as newtonls would
+    by_pc: bool = False  # alone, without the KSP
 
 
 @dataclass
@@ -29,7 +29,14 @@ class Habits:
     bias: float = 1.0  # of the norm that it tests, over the true one
     pc_suffices: bool = False  # with this M
     pc_has_failed: bool = False
-    last: float = 0.0
+    pc_left: float = 0.0  # an estimate of the share that the PC alone leaves
+
+    def renewed(self) -> None:
+        self.pc_suffices = self.pc_has_failed = False
+
+    def see_poor_step(self, solution: Solution) -> None:
+        if solution.by_pc:
+            self.pc_suffices, self.pc_has_failed = False, True
 
 
 class Linear:
@@ -45,39 +52,29 @@ class Linear:
             or problem.snes.getUseEW()
             or PETSc.Options(ksp.getOptionsPrefix()).hasName("ksp_rtol")
         )
+        self._may_bypass = self._may_loosen and not members.has_hooks(ksp)
         self._habits = habits
 
     def solve(self, right: PETSc.Vec, norm: float, share: float, out: PETSc.Vec) -> Solution:
         """So that about `share` of the true residual is left; 0 for the KSP's own tolerance."""
         habits, iterations = self._habits, 0
-        if share and habits.pc_suffices:
-            return self._precondition(right, out)
+        if share and habits.pc_suffices and self._may_bypass:
+            self._jacobian.precondition(right, out)  # one step of GMRES would apply it twice
+            return Solution(True, habits.pc_left, False, by_pc=True)
         while True:
             rtol = max(share * habits.bias, self._rtol) if self._may_loosen else self._rtol
             converged = self._solve(right, rtol, out)
             iterations += self._ksp.getIterationNumber()
             tight = rtol == self._rtol
             if tight or not converged:
-                return Solution(converged, self._rtol * self._may_loosen, iterations, tight)
+                return Solution(converged, self._rtol * self._may_loosen, tight)
             left = self._true_share(right, norm, out)
             if left <= constants.DESCENT:
                 few = iterations <= constants.FEW and share >= constants.LOOSE
                 habits.pc_suffices = few and not habits.pc_has_failed
-                habits.last = left ** (1 / max(iterations, 1))
-                return Solution(True, left, iterations, False)
+                habits.pc_left = left ** (1 / max(iterations, 1))
+                return Solution(True, left, False)
             habits.bias *= share / left
-
-    def _precondition(self, right: PETSc.Vec, out: PETSc.Vec) -> Solution:
-        """One iteration of GMRES would apply the PC twice."""
-        self._jacobian.precondition(right, out)
-        return Solution(True, self._habits.last, 0, False)
-
-    def doubt_the_pc(self) -> bool:
-        """After a poor step. Returns whether that was one with the PC alone."""
-        habits = self._habits
-        habits.pc_has_failed |= habits.pc_suffices
-        habits.pc_suffices = False
-        return habits.pc_has_failed
 
     def _solve(self, right: PETSc.Vec, rtol: float, out: PETSc.Vec) -> bool:
         ksp = self._ksp

@@ -47,8 +47,8 @@ class Moves:
                 return self._take(share, norms, math.inf)
         return self._take(share, norms, before if succeeded else 0.0)
 
-    def insist(self) -> float:
-        """As newtonls does with Newton's own step. Raises if that would end its solve."""
+    def insist(self) -> tuple[float, bool]:
+        """As newtonls does with Newton's own step. Also returns whether that was short."""
         problem, iterates = self._problem, self._iterates
         length, before = problem.update.norm(), iterates.norms
         is_short = length < problem.members.stol * before.x
@@ -68,8 +68,7 @@ class Moves:
             self._objective = None if self._objective is None else problem.objective()
         if is_short and not share:
             raise Failure(Reason.CONVERGED_SNORM_RELATIVE)
-        self.was_short = is_short
-        return share
+        return share, is_short
 
     def _heed(self, norms: Norms, succeeded: bool) -> None:
         problem = self._problem

@@ -5,16 +5,15 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from . import constants
+from .constants import NEWTON_RATE, SLOW, TRUST
 
 
 class Outcome(NamedTuple):
-    """Of a step. All but `before` are shares of the residual before it."""
+    """Of a step."""
 
-    before: float
-    rate: float  # what is left
-    gain: float  # what the fit promised to leave, before M had its turn
-    linear: float  # what the linear solve left
+    before: float  # the residual
+    rate: float  # the share of it that is left
+    linear: float  # the share that the linear solve has left
 
 
 class Renewal:
@@ -23,28 +22,40 @@ class Renewal:
     def __init__(self, lasts: bool) -> None:
         self._lasts = lasts  # whether a new M will serve later solves, too
         self.why = "first use"  # the reason to renew before the next step, if there is one
+        self.is_for_speed = False  # alone, while the steps are still good
         self._wasted = 0.0
-        self._curvature = 0.0  # a step with a new M leaves this times ‖F‖², and the linear part
+        self._fresh: Outcome | None = None  # the last step with a new M, had it been exact
+        self._order = 1.0  # such a step leaves a share that goes with this power of ‖F‖
 
     def renewed(self) -> None:
-        self.why, self._wasted = "", 0.0
+        self.why, self.is_for_speed, self._wasted = "", False, 0.0
 
     def see(self, step: Outcome, fresh: bool, target: float, cost: float) -> None:
         after = step.rate * step.before
         if fresh:
-            self._curvature = max(step.rate - step.linear, 0.0) / step.before
+            self._see_fresh(step._replace(rate=max(step.rate - step.linear, NEWTON_RATE)))
         if not cost:
             self.why = "it costs nothing"
-        elif step.rate > constants.SLOW:
+        elif step.rate > SLOW:
             self.why = "slow step"
-        elif step.rate > constants.MISMATCH * step.gain:
-            self.why = "F is far from linear"
         elif after > target:
-            ideal = max(step.linear, self._curvature * after, constants.NEWTON_RATE)
-            loss = max(0.0, 1 - math.log(step.rate) / math.log(min(ideal, constants.SLOW)))
+            ideal = min(max(step.linear, self._fresh_rate(after), NEWTON_RATE), SLOW)
+            loss = max(0.0, 1 - math.log(step.rate) / math.log(ideal))
             self._wasted += loss
             ahead = loss * math.log(target / after) / math.log(step.rate) if target else math.inf
             # The rate often improves as the window fills, so the forecast alone is not trusted.
-            ahead = min(ahead, constants.TRUST * self._wasted)
+            ahead = min(ahead, TRUST * self._wasted)
             if ahead + self._wasted * self._lasts >= cost:
-                self.why = f"{self._wasted:.1f} iterations wasted"
+                self.why, self.is_for_speed = f"{self._wasted:.1f} iterations wasted", True
+
+    def _see_fresh(self, step: Outcome) -> None:
+        """The order is 1 for Newton's method, and 0 for a Picard matrix or far from the root."""
+        last, self._fresh = self._fresh, step
+        if last is not None and step.before < SLOW * last.before and last.rate < SLOW:
+            order = math.log(step.rate / last.rate) / math.log(step.before / last.before)
+            self._order = min(max(order, 0.0), 1.0)
+
+    def _fresh_rate(self, norm: float) -> float:
+        """What a step with a new M would leave of this residual."""
+        last = self._fresh
+        return last.rate * (norm / last.before) ** self._order if last else 0.0

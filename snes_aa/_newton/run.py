@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 
-from .._host import capi
+from .._host import capi, stepper
 from .._host.compat import DIVERGED_NAN, Reason
 from .._host.jacobian import Jacobian
 from .._host.problem import Failure
@@ -40,8 +40,10 @@ class NewtonRun(Run):
         self._has_npc = problem.snes.hasNPC()
         self._rate, self._length = 0.0, float("inf")  # of the last step
         self._fresh = False  # whether M is from the newest iterate
-        self._only_newton = not kept.may_accelerate(problem)
-        self._careful = self._strayed = self._was_short = False
+        self._only_newton = not stepper.is_tested(problem.snes, problem.members)
+        default = problem.members.convergence_test == capi.address("SNESConvergedDefault")
+        self._tests_steps = default and problem.members.stol > 0
+        self._strayed = self._was_short = False
         iterates.window.rescale(0.0)
         kept.begin(problem)
 
@@ -60,16 +62,19 @@ class NewtonRun(Run):
         self._fresh = self._was_short = False
         if self._has_npc:
             self._apply_npc()
+        if self._is_near_floor() or (self._rate > constants.SLOW and self._is_short()):
+            self._end_at_rounding_level()
         needed = self._needed_rate()
-        newton = self._only_newton or self._careful or not needed
+        newton = self._only_newton or not needed
         self._update_matrix(self._reason_to_renew(newton, needed), notes)
         if not newton:
             fit = self._fit()
             if share := self._accelerated(fit, needed):
                 return fit, share
             self.iterates.window.clear()
-            if not self._fresh and not self._lags:
+            if self._is_short():
                 self._end_at_rounding_level()
+            if not self._fresh and not self._lags:
                 self._update_matrix("the step failed", notes)
                 if share := self._accelerated(NO_FIT, needed):
                     return NO_FIT, share
@@ -87,28 +92,16 @@ class NewtonRun(Run):
         iterates, problem, began = self.iterates, self._problem, self._kept.costs.now()
         window, before = iterates.window, iterates.norms.residual
         window.mean_residual(fit, self._kept.right.array)
-        solution = self._solve(
-            min(
-                constants.LOOSE
-                * (
-                    constants.X and float(constants.X.get("HUMP", 1)) or 1
-                    if self._kept.habits.bias < 1
-                    else 1
-                ),
-                needed,
-            )
-        )
+        solution = self._solve(min(constants.LOOSE, needed))
         if not solution.converged:
             return 0.0
         if fit.window:  # y = x − x̄ + M⁻¹F̄
             window.add_shift(fit, problem.update.array)
-        self._length = problem.update.norm()
-        share = self._moves.attempt(
-            constants.GOOD if self._fresh else 1.0,
-            self._fresh and not fit.window and "NOLS" not in constants.X,
-        )
-        if not share and not solution.iterations:
-            self._linear.doubt_the_pc()
+        (self._length,) = problem.layout.norms(problem.update.array_r)
+        is_newtons = self._fresh and not fit.window and not self._is_short()
+        share = self._moves.attempt(constants.GOOD if self._fresh else 1.0, is_newtons)
+        if not (share or self._is_short()):
+            self._kept.habits.see_poor_step(solution)
         if share:
             self._strayed |= not (self._fresh and solution.tight and not fit.window)
             self._learn(before, fit.gain, solution, began)
@@ -120,17 +113,15 @@ class NewtonRun(Run):
         solution = self._solve(0.0)
         if not solution.converged:
             self._jacobian.count_failure()
-        share = self._moves.insist()
-        self._was_short = self._moves.was_short
+        share, self._was_short = self._moves.insist()
         self._learn(before, 1.0, solution, began)
-        self._careful = self._rate > constants.SLOW and "NOLS" in constants.X
         notes.append("Newton's step")
         return share
 
     def _solve(self, share: float) -> Solution:
         """Into the update Vec. No tighter than the SNES's tolerance needs."""
         right, out = self._kept.right, self._problem.update
-        norm = right.norm() if share else 0.0
+        norm = self._problem.layout.norms(right.array_r)[0] if share else 0.0
         if norm and self._target > share * norm / 10:
             share = min(self._target / norm / 2, constants.DESCENT / 2)
         solution = self._linear.solve(right, norm, share * bool(norm), out)
@@ -142,11 +133,13 @@ class NewtonRun(Run):
         costs, norm = self._kept.costs, self.iterates.norms.residual
         self._rate = norm / before if before else 0.0
         costs.stepped(began)
+        if self._is_near_floor():  # rounding, not M, has set this rate
+            return
         if norm:
-            step = Outcome(before, self._rate, gain, gain * solution.left)
+            step = Outcome(before, self._rate, gain * solution.left)
             self._renewal.see(step, self._fresh, self._target, costs.jacobian)
-        if self._rate > constants.PC_RATE and not solution.iterations:
-            self._linear.doubt_the_pc()
+        if self._rate > constants.PC_RATE:
+            self._kept.habits.see_poor_step(solution)
 
     def _needed_rate(self) -> float:
         """To converge before the iterations that are kept for Newton; 0 once those have begun."""
@@ -176,11 +169,11 @@ class NewtonRun(Run):
         if self._fresh:
             self._problem.counting(jacobian.set_up_pc)
             self._kept.costs.renewed(began, jacobian.matrix, jacobian.assembly_evaluations)
-            self._kept.habits.pc_suffices = self._kept.habits.pc_has_failed = False
+            self._kept.habits.renewed()
+            if not self._renewal.is_for_speed:
+                self.iterates.window.clear()
             self._renewal.renewed()
             self._kept.jacobians += 1
-            if constants.X.get("KEEP") is None or "wasted" not in why:
-                self.iterates.window.clear()
             notes.append(f"new Jacobian ({why})")
 
     def _assemble_once(self) -> bool:
@@ -188,13 +181,20 @@ class NewtonRun(Run):
         due = capi.get("SNESGetLagJacobian", self._problem.snes, capi.Int) == -2
         return self._jacobian.assemble() and due
 
+    def _is_near_floor(self) -> bool:
+        return self.iterates.norms.residual < constants.NEAR_FLOOR * self._kept.floor
+
+    def _is_short(self) -> bool:
+        """Whether the last step would pass the SNES's step test, were it Newton's."""
+        return bool(self._length < self._problem.members.stol * self.iterates.norms.x)
+
     def _end_at_rounding_level(self) -> None:
         """There newtonls would stop for its short step, and a new M would change nothing."""
-        iterates, problem = self.iterates, self._problem
-        if self._length < problem.members.stol * iterates.norms.x and self._kept.is_default_test:
-            g = iterates.g
+        iterates, problem, g = self.iterates, self._problem, self.iterates.g
+        if self._tests_steps and not self._only_newton:
             found = at_rounding_level(problem, g.tested(), g.residual)
             iterates.restore()
+            self._kept.floor = iterates.norms.residual * found
             if found:
                 raise Failure(Reason.CONVERGED_SNORM_RELATIVE)
 

@@ -141,7 +141,7 @@ class Scale:
         self.forget_before(self._probed_at + 1)
         return True
 
-    def forget_before(self, count: int) -> None:
+    def forget_before(self, count: float) -> None:
         self._ratios = [seen for seen in self._ratios if seen[1] >= count]
 
     def forget(self) -> None:

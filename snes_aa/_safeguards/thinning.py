@@ -68,6 +68,8 @@ def _most_crowded(window: Window) -> tuple[list[int], list[int]]:
     """The three neighbours that span the fewest steps for their age, and their births."""
     now, power = window.count + 1, constants.AGE_POWER
     born = [*window.births(), now]
-    spans = [(end - begin) / (now - at) ** power for begin, at, end in zip(born, born[1:], born[3:])]
+    spans = [
+        (end - begin) / (now - at) ** power for begin, at, end in zip(born, born[1:], born[3:])
+    ]
     first = spans.index(min(spans))
     return window.slots[first : first + 3], born[first : first + 3]

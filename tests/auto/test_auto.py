@@ -4,7 +4,6 @@ import pytest
 import snes_aa
 from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
-from convection_diffusion import ConvectionDiffusion
 from helpers import IS_COMPLEX, NAN_REASON, Reason, System, contraction, notes, solve, stiff, use
 from linear import Linear
 

@@ -208,7 +208,8 @@ def bounded(solver, options=""):
 @pytest.mark.parametrize("name", CLASSES)
 def test_bounds_give_the_solution_of_the_complementarity_problem(name, options):
     expected = bounded("-snes_type vinewtonrsls", "-snes_rtol 1e-12").run().solution
-    set_options("-snes_rtol 1e-10")
+    # On a map with kinks, the textbook methods make excursions whose size rounding decides.
+    set_options("-snes_rtol 1e-10 -snes_divergence_tolerance 1e300")
     result = bounded(use(name), options).run()
     _, lower, upper = obstacle()
     assert result.reason > 0

@@ -368,3 +368,21 @@ def test_the_monitor_says_why_and_the_view_gives_totals(capfd):
     printed = capfd.readouterr().out
     assert "new Jacobian (first use)" in printed
     assert f"Jacobians: 1, iterations: {result.iterations}" in printed
+
+
+def test_the_cost_is_counted_alike_in_every_run():
+    first, second = (solve(Bratu((40, 40), 6.7), OURS, "-pc_type gamg") for _ in range(2))
+    first.assert_solved()
+    assert first.records == second.records
+
+
+def test_a_ksp_with_hooks_is_never_bypassed():
+    free = solve(stiff(), OURS, "-pc_type redundant")
+    assert free.snes.getLinearSolveIterations() < free.iterations
+    run, calls = Solve(stiff(), OURS), []
+    callback = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4)(
+        lambda *_: calls.append(1) or 0
+    )
+    c_call("KSPSetPreSolve", run.snes.getKSP(), callback, None)
+    run.run().assert_solved()
+    assert len(calls) >= run.iterations

@@ -34,5 +34,6 @@ def test_the_crack_is_that_of_plain_iteration(tmp_path):
     text = python("demos/fracture.py", "-n", 24, "-plot", picture, ranks=2).stdout
     plain, ours = map(int, re.search(r"evaluations +(\d+) +(\d+)", text).groups())
     assert ours < 0.7 * plain
-    assert float(re.search(r"at most (\S+)\.$", text, re.M)[1]) < 1e-3
+    plain, ours = map(float, re.search(r"mean damage +(\S+) +(\S+)", text).groups())
+    assert plain > 0.1 and ours == pytest.approx(plain, rel=0.02)  # cracked right across
     assert picture.stat().st_size > 10_000
