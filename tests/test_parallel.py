@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from helpers import python
+from helpers import IS_DEBUGGING, python
 
 QUICK = ["host/test_faults.py", "paper/test_methods.py", "options/test_options.py"]
 THOROUGH = ["solve", "maps", "safeguards", "auto", "newton", "window"]
@@ -45,3 +45,27 @@ def test_every_number_of_ranks_gives_the_same_history(ranks, serial_histories):
     histories = json.loads(python("-c", HISTORIES, ranks=ranks).stdout)
     for name, expected in serial_histories.items():
         np.testing.assert_allclose(histories[name], expected, rtol=1e-6, atol=1e-14, err_msg=name)
+
+
+RAISES_BEFORE_IT_COMMUNICATES = """
+from helpers import WORLD, solve, stiff, use
+
+system = stiff()
+healthy = system.residual
+
+
+def residual(*arguments):
+    if WORLD.rank == 1 and len(system.points) == 2:
+        raise KeyError("too early")
+    healthy(*arguments)
+
+
+system.residual = residual
+solve(system, use("Auto"))
+"""
+
+
+@pytest.mark.skipif(not IS_DEBUGGING, reason="elsewhere the other ranks may only be slow")
+def test_an_exception_that_cannot_be_shared_ends_a_debugging_job():
+    result = python("-c", RAISES_BEFORE_IT_COMMUNICATES, ranks=2, status=None, timeout=90)
+    assert result.returncode != 0 and "KeyError: 'too early'" in result.stderr

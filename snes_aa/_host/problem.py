@@ -115,8 +115,7 @@ class Problem:
             return
         self.layout.ranks.hold(held)
         if self._checks_each_call:
-            if self.b is not None and callback == self.snes.computeFunction:
-                self._catch_up_on_b(self.b)
+            self._catch_up(callback)
             self.layout.ranks.check()
 
     def call_together(self, callback: Callable[..., Any], *arguments: Any) -> Any:
@@ -151,13 +150,16 @@ class Problem:
         locks.unlock_argument(original)
         return original
 
-    def _catch_up_on_b(self, b: PETSc.Vec) -> None:
-        """The other ranks subtract b, which a debugging PETSc makes collective."""
-        parts = [("real", capi.Real), ("imag", capi.Real)][: 1 + (DTYPE.kind == "c")]
-        minus_one = type("Scalar", (ctypes.Structure,), {"_fields_": parts})(-1.0)
+    def _catch_up(self, callback: Callable[..., Any]) -> None:
+        """With what the other ranks call after it, which a debugging PETSc makes collective."""
         # This library lets go of the interpreter, so that the alarm of `Ranks` can go off.
-        axpy = ctypes.CDLL(PETSc.__file__).VecAXPY
-        axpy(c_void_p(self.function.handle), minus_one, c_void_p(b.handle))
+        library = ctypes.CDLL(PETSc.__file__)
+        if callback == self.snes.computeJacobian:
+            library.KSPSetReusePreconditioner(c_void_p(self.snes.getKSP().handle), False)
+        elif callback == self.snes.computeFunction and self.b is not None:
+            parts = [("real", capi.Real), ("imag", capi.Real)][: 1 + (DTYPE.kind == "c")]
+            minus_one = type("Scalar", (ctypes.Structure,), {"_fields_": parts})(-1.0)
+            library.VecAXPY(c_void_p(self.function.handle), minus_one, c_void_p(self.b.handle))
 
     def on_any_rank(self, holds: bool) -> bool:
         return bool(self.layout.ranks.sum(np.array([holds], float))[0])

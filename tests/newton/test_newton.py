@@ -371,9 +371,9 @@ def test_the_monitor_says_why_and_the_view_gives_totals(capfd):
 
 
 def test_the_cost_is_counted_alike_in_every_run():
-    first, second = (solve(Bratu((40, 40), 6.7), OURS, "-pc_type gamg") for _ in range(2))
+    first, second = (solve(Bratu((40, 40), 6.7), OURS) for _ in range(2))
     first.assert_solved()
-    assert first.records == second.records
+    assert "wasted" in notes(first) and notes(first) == notes(second)
 
 
 def test_a_ksp_with_hooks_is_never_bypassed():
