@@ -34,7 +34,8 @@ class StableRun(Run):
         self._objective = iterates.problem.objective()
 
     def advance(self) -> Move:
-        iterates, notes, scale = self.iterates, list[str](), self._scale
+        iterates, scale = self.iterates, self._scale
+        notes: list[str] = []
         rising, self._before = iterates.norms.residual > self._before, iterates.norms.residual
         momentum = self._momentum()
         fit = self._stable_fit(notes)

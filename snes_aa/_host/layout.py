@@ -71,13 +71,13 @@ class Layout:
         line = _LINE // dtype.itemsize
         stride = self.size if self.size <= BLOCK else (-(-self.size // line) | 1) * line
         buffer = np.empty(rows * stride + line, dtype)
-        start = -buffer.ctypes.data % _LINE // dtype.itemsize
+        start = -buffer.__array_interface__["data"][0] % _LINE // dtype.itemsize
         return buffer[start : start + rows * stride].reshape(rows, stride)[:, : self.size]
 
     def as_vec(self, row: Array) -> PETSc.Vec:
-        """A distributed Vec over this very memory."""
+        """A Vec over this very memory, for operations entry by entry."""
         vec: Any = PETSc.Vec()
-        self.vecs.append(vec.createWithArray(row, (self.size, self.global_size), comm=self.comm))
+        self.vecs.append(vec.createWithArray(row, comm=PETSc.COMM_SELF))
         return self.vecs[-1]
 
     def new_vec(self) -> PETSc.Vec:
@@ -133,12 +133,14 @@ class Layout:
         squares = self.ranks.sum(np.array([dot(array, array).real for array in arrays]))
         return [self.root(square, array) for square, array in zip(squares.tolist(), arrays)]
 
-    def root(self, square: float, array: Array) -> float:
+    def root(self, square: float, array: Array | PETSc.Vec) -> float:
         """‖array‖ from its reduced square; measured anew if that is out of range."""
         if SMALLEST_SQUARE < square < LARGEST_SQUARE:
             return math.sqrt(square)
         if square != square:
             return math.nan
+        if isinstance(array, PETSc.Vec):
+            array = array.array_r
         # Powers of two are exact, and these bring any finite sum of squares into range.
         factor = 2.0 ** (np.finfo(DTYPE).maxexp * (-3 if square > 1 else 3) // 5)
 

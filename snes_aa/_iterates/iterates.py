@@ -124,6 +124,21 @@ class Iterates:
         self.problem.last_call_was_elsewhere = True
 
 
+class ShortIterates(Iterates):
+    """For a few thousand unknowns on one rank, where the calls cost more than the passes."""
+
+    @staticmethod
+    def suit(x: PETSc.Vec) -> bool:
+        return x.getType() in ("seq", "mpi") and x.getComm().size == 1 and x.getSize() <= 2**13
+
+    def evaluate(self) -> Norms:
+        if self._previous is not None or self.fields is not None:
+            return super().evaluate()
+        problem = self.problem
+        self._trial = self.window.measure_vecs(problem.x, self.g.residual(), problem.update)
+        return self._trial.norms
+
+
 class LazyIterates(Iterates):
     """For maps whose r takes a solve. That waits until the window is asked for.
 

@@ -37,7 +37,7 @@ class Formulas:
 
     def _aa(self, fit: Fit, window: Window, beta: float) -> float:
         """x̄ + β·f̄."""
-        window.step(fit, self._scale.value * beta, self._x.array)
+        window.step(fit, self._scale.value * beta, self._g.problem.x_entries.write())
         return beta
 
     def _aaoptd(self, fit: Fit, window: Window) -> float:

@@ -132,7 +132,8 @@ class PaperRun(Run):
         return result
 
     def _textbook_step(self) -> Move:
-        iterates, notes = self.iterates, list[str]()
+        iterates = self.iterates
+        notes: list[str] = []
         if self._adapts:
             self._adapt(notes)
         fit, beta = self._step(notes)

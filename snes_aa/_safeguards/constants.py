@@ -14,6 +14,7 @@ WORTH_SAVING = 10**4  # unknowns, from which reading the window costs more than 
 SHORT_WINDOW = (
     12  # on a symmetric problem, a shorter one takes more evaluations and a longer as many
 )
+GROWTH = 4  # differences at a time, asked for once in so many steps
 MISSED = 0.03  # of a step's progress; a symmetric problem stays below, and any other is far above
 AGE_POWER = 0.35  # the higher, the more of the window goes to recent steps; tuned on the suite
 

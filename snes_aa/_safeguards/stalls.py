@@ -37,17 +37,19 @@ class Stalls:
 
     def accept(self, norms: Norms) -> None:
         """Accept an iterate, copying the one before only if that is the best."""
-        if self._current <= self.least and self._current < norms.residual:
+        current = self._current
+        if current <= self.least and current < norms.residual:
             self._best[0], self._best[1] = self._iterates.saved()
-        self.least = min(self.least, self._current, norms.residual)
+        self.least = min(self.least, current, norms.residual)
         self._iterates.accept(norms)
 
     def accept_step(self, norms: Norms) -> None:
-        self._first_step = self._first_step or norms.step
-        if constants.PROGRESS * self._current <= self.least or not self._step_from_best:
-            self._step_from_best = norms.step
-        if constants.PROGRESS * norms.residual < self._current:  # level ground is crossed, too
-            self.radius = max(self.radius, constants.WIDEN * norms.step)
+        current, step = self._current, norms.step
+        self._first_step = self._first_step or step
+        if constants.PROGRESS * current <= self.least or not self._step_from_best:
+            self._step_from_best = step
+        if constants.PROGRESS * norms.residual < current:  # level ground is crossed, too
+            self.radius = max(self.radius, constants.WIDEN * step)
         else:
             self.radius *= constants.NARROW
         self.accept(norms)

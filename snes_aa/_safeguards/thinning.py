@@ -37,8 +37,9 @@ class Thinning:
         self._gammas = [now, last, earlier]
         if len(slots) < self._length or window.size <= 3:
             return
-        if len(slots) < window.size and self._uses_more(window):
-            self._length += 1
+        due = len(slots) < window.size and not window.count % constants.GROWTH
+        if due and self._uses_more(window):
+            self._length = min(self._length + constants.GROWTH, window.size)
         else:
             self._fold(window, *_most_crowded(window))
 

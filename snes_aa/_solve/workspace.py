@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from .._host import line_search, memory
 from .._host.layout import Layout
 from .._host.problem import Problem
-from .._iterates.iterates import Iterates, LazyIterates
+from .._iterates.iterates import Iterates, LazyIterates, ShortIterates
 from .._iterates.protocol import Strategy
 from .._maps.choice import Choice, Maps
 from .._options.settings import Settings
@@ -49,11 +49,12 @@ class Workspace:
         self.strategy = strategy(settings, layout, snes)
         self.maps = Maps(key.maps, layout)
         self.ledger = Ledger()
+        self._plain = ShortIterates if rows is Rows and ShortIterates.suit(x) else Iterates
         self._copies = layout.allocate(copies)
         self._previous = layout.new_vec() if key.post_check else None
 
     def first_iterate(self, problem: Problem) -> Iterates:
         g = self.maps.build(problem)
         if g.r_is_residual:
-            return Iterates(g, self.window, self._previous)
+            return self._plain(g, self.window, self._previous)
         return LazyIterates(g, self.window, self._previous, self._copies)

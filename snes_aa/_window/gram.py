@@ -29,19 +29,16 @@ class Gram:
         self.error = [1.0] * slots  # of each column's entries, in units of rounding
         # One solve with [ΔRᴴr | I] gives γ, and the inverse for a condition estimate.
         self._sides = np.eye(slots, slots + 1, 1, dtype=DTYPE)
-        self._used = -1
+        self._views: dict[int, tuple[Array, ...]] = {}
         self.resize(0)
 
     def resize(self, used: int) -> None:
         """Work on the first `used` slots from now on."""
-        if used == self._used:
-            return
-        self._used = used
-        self.matrix = self._matrix[:used, :used]
-        self.scales = self._scales[:used]
-        self.sides = self._sides[:used, : used + 1]
-        self.right = self._sides[:used, 0]
-        self._weights = np.zeros(used, DTYPE)
+        if used not in self._views:
+            sides = self._sides[:used, : used + 1]
+            matrix, scales = self._matrix[:used, :used], self._scales[:used]
+            self._views[used] = matrix, scales, sides, sides[:, 0], np.zeros(used, DTYPE)
+        self.matrix, self.scales, self.sides, self.right, self._weights = self._views[used]
 
     def insert(self, slot: int, products: Array, along_r: complex) -> None:
         """Take a column c = r − r_previous, from products = ΔRᴴc and along_r = cᴴr."""

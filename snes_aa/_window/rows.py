@@ -7,7 +7,10 @@ reads each half of the rows once.
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
+from petsc4py import PETSc
 
 from .._host.layout import DTYPE, IS_COMPLEX, Array, Layout, dot, subtract_multiple
 from .qr import DEPENDENT
@@ -42,8 +45,11 @@ class Rows:
         buffer = self.layout.allocate(self.vectors(size))
         self.delta_r, self._mixed = buffer[:size], buffer[size:]
         self.delta_g = self._mixed[:-2][::-1]
-        as_vec = self.layout.as_vec
-        self._vecs = [(as_vec(dr), as_vec(dg)) for dr, dg in zip(self.delta_r, self.delta_g)]
+
+    @functools.cached_property
+    def vecs(self) -> list[tuple[PETSc.Vec, ...]]:
+        """The `pairs`, and last (r, x)."""
+        return [tuple(map(self.layout.as_vec, pair)) for pair in (*self.pairs, (self.r, self.x))]
 
     def begin_at(self, norm: float) -> None:
         """Hear of the first ‖r‖."""
@@ -66,7 +72,7 @@ class Rows:
 
     def axpy(self, slot: int, half: int, factor: complex, other: int, other_half: int) -> None:
         """Add a multiple of one row to another."""
-        self._vecs[slot][half].axpy(factor, self._vecs[other][other_half])
+        self.vecs[slot][half].axpy(factor, self.vecs[other][other_half])
 
     def step(self, slots: slice, gamma: Array, sigma: float, out: Array) -> None:
         """out = x̄ − sigma·r̄. Reads ΔR only if `sigma` is not the rows' own."""

@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from petsc4py import PETSc
 
 from .._host import events
-from .._host.layout import DTYPE, Array, dot
-from .rows import Rows
+from .._host.layout import DTYPE, IS_COMPLEX, Array, dot
+from .rows import R, Rows
 
 _FIRST = 4  # of the sums: rᴴr, xᴴx, ΔxᴴΔx and Δrᴴr come before the products with ΔR
 
@@ -25,7 +26,7 @@ class Trial:
     The newest iterate is left as it was, so that the trial can be rejected.
     """
 
-    __slots__ = "_end", "_outer", "_rows", "_unit", "norms", "r", "refresh", "slot", "sums", "x"
+    __slots__ = "_end", "_outer", "_r", "_rows", "_unit", "_x", "norms", "refresh", "slot", "sums"
 
     def __init__(
         self,
@@ -40,7 +41,7 @@ class Trial:
         unit: float,
         passengers: Array | None,  # summed in place, by the same reduction
     ) -> None:
-        self.x, self.r, self.slot, self.refresh = x, r, slot, refresh
+        self._x, self._r, self.slot, self.refresh = x, r, slot, refresh
         self._rows, self._unit, self._outer = rows, unit, step is not None
         self._end = _FIRST + len(delta_rs)
         layout = rows.layout
@@ -90,6 +91,9 @@ class Trial:
             rows.products(delta_rs, r, sums[end:], scratch, self._unit)
         return sums
 
+    def keep(self) -> None:
+        self._rows.x[:], self._rows.r[:] = self._x, self._r
+
     def column(self) -> tuple[Array, complex]:
         """ΔRᴴΔr and Δrᴴr."""
         return self.sums[_FIRST : self._end], self.sums.item(3)
@@ -97,3 +101,36 @@ class Trial:
     def right(self) -> Array:
         """ΔRᴴr, if that was asked for."""
         return self.sums[self._end :]
+
+
+class VecTrial(Trial):
+    """The same for short Vecs on one rank. There calls are all, and PETSc's are the cheaper."""
+
+    __slots__ = "_column", "_vecs"
+
+    def __init__(
+        self, rows: Rows, x: PETSc.Vec, r: PETSc.Vec, step: PETSc.Vec, slot: int, delta_rs: Array
+    ) -> None:
+        self.slot, self.refresh = slot, False
+        (delta_r, delta_g), (r_old, x_old) = rows.vecs[slot], rows.vecs[-1]
+        self._vecs = x, r, x_old, r_old
+        events.HISTORY.begin()
+        step.waxpy(-1, x_old, x)
+        delta_r.waxpy(-1, r_old, r)
+        delta_g.waxpy(-rows.sigma, delta_r, step)
+        new = rows.pairs[slot][R]
+        products = delta_rs.dot(new.conj()).conj() if IS_COMPLEX else delta_rs.dot(new)
+        self._column = products, r.dot(delta_r)
+        root = rows.layout.root
+        self.norms = Norms(
+            root(r.dot(r).real, r), root(x.dot(x).real, x), root(step.dot(step).real, step)
+        )
+        events.HISTORY.end()
+
+    def keep(self) -> None:
+        x, r, x_old, r_old = self._vecs
+        x.copy(x_old)
+        r.copy(r_old)
+
+    def column(self) -> tuple[Array, complex]:
+        return self._column

@@ -6,13 +6,14 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
+from petsc4py import PETSc
 
 from .._host import events
 from .._host.layout import DTYPE, Array
 from .fit import NO_FIT, Fit, LeastSquares
 from .rows import G, R, Rows
 from .slots import Slots
-from .trial import Trial
+from .trial import Trial, VecTrial
 
 
 class Window:
@@ -61,11 +62,21 @@ class Window:
         delta_rs = rows.delta_r[:written]
         return Trial(rows, x, r, step, x_old, slot, delta_rs, refresh, self.norm, passengers)
 
+    def measure_vecs(self, x: PETSc.Vec, r: PETSc.Vec, step: PETSc.Vec) -> Trial:
+        """The same after the first iterate, for a serial layout and rows in full precision."""
+        rows, slots = self._rows, self._slots
+        if not self.size or self._peak > rows.refresh_after_fall * self.norm:
+            return self.measure(x.array_r, r.array_r, step.array)
+        slot = slots.take()
+        self._gram.resize(slots.written)
+        return VecTrial(rows, x, r, step, slot, rows.delta_r[: slots.written])
+
     def accept(self, trial: Trial) -> None:
         """Make the point that was measured last the newest iterate."""
         events.HISTORY.begin()
-        self.x[:], self.r[:], self.norm = trial.x, trial.r, trial.norms.residual
+        trial.keep()
         events.HISTORY.end()
+        self.norm = trial.norms.residual
         self.count += 1
         slot, only_new_products = trial.slot, not self.slots
         if slot is not None:
