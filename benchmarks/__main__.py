@@ -28,6 +28,7 @@ from .tutorials import survey, timing
 
 TABLES = {
     "survey": survey.table,
+    "tutorial_fields": survey.fields,
     "newton": timing.against_newton,
     "newton_ablation": timing.ablation,
     "speed": speed.table,

@@ -8,7 +8,15 @@ import subprocess
 import sys
 import tarfile
 
+from program import option
+
 from .sizes import BUILD
+
+RELEASED = "403b654"
+
+
+def commit() -> str:
+    return str(option("beside", RELEASED, "a commit", bool))
 
 
 @functools.cache

@@ -54,7 +54,7 @@ def ratios(mine: list[float], theirs: list[float]) -> list[float]:
 
 def suite(size: Size) -> Table:
     rows = [
-        [case.name + "*" * (case in HELD_OUT), *map(_shown, counts(case).values()), case.source]
+        [case.name + "*" * (case in HELD_OUT), *map(_shown, counts(case).values()), case.credit]
         for case in CASES[:: size.stride]
     ]
     return ["problem (* held out)", *SOLVERS, "source"], rows

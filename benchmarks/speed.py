@@ -11,14 +11,13 @@ import numpy as np
 
 from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
-from program import PETSc, option
+from program import PETSc
 
 from . import earlier
 from .per_iteration import aa, anderson, bare_sweeps, interleave, iteration, ratio
 from .sizes import Size, Table
 from .solvers import fresh, ours, run, with_options
 
-RELEASED = "403b654"
 NATIVE = ["-snes_type anderson", "-snes_type ngmres", "-snes_type qn"]
 Measure = Callable[[], float]
 
@@ -95,7 +94,7 @@ def stiff_ode(options: str) -> Measure:
 
 def table(size: Size) -> Table:
     """Below 1 we are the faster. The best native is the quickest of anderson, ngmres and qn."""
-    commit = option("beside", RELEASED, "a commit", bool)
+    commit = earlier.commit()
     before, rows = earlier.package(commit), []
 
     def compare(

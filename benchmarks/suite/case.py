@@ -12,12 +12,26 @@ from program import PETSc
 Array = np.ndarray[Any, Any]
 System = tuple[Callable[[Array], Array], Any]  # F and x₀
 
+# How far each source has been compared with the problem. The others are cited from memory.
+_CHECKED = {
+    "Chen and Vuik 2022": "checked",
+    "Moré, Garbow, Hillstrom 1981": "equations checked in a port of Burkardt's test_nonlin",
+    "Hasselblad 1969; Varadhan and Roland 2008": "data checked in SQUAREM's examples",
+    "Robertson 1966": "equations checked in PETSc's tutorials",
+    "Hairer and Wanner 1996": "constants checked in PETSc's tutorials",
+    "Pearson 1993": "constants checked in PETSc's tutorials",
+}
+
 
 @dataclass(frozen=True)
 class Case:
     name: str
     source: str
     make: Callable[[], Any]  # gives a problem like those of the demos
+
+    @property
+    def credit(self) -> str:
+        return f"{self.source} ({_CHECKED.get(self.source, 'unchecked')})"
 
 
 class Serial:

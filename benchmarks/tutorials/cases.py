@@ -167,5 +167,8 @@ CASES = [
     ),
 ]
 
+_OF_FIELDS = "cavity", "buckling", "two physics", "ice", "radiation diffusion", "advection"
+_OF_FIELDS += "Brusselator", "chemotaxis", "patterns, multigrid"
+SEVERAL_FIELDS = [case for case in CASES if case.name.startswith(_OF_FIELDS)]
 TIMED = [case for case in CASES if case.large]
 HELD_OUT = TIMED[2::3]  # AANewton is not tuned on these

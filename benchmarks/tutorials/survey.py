@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import functools
 import subprocess
+from statistics import geometric_mean
 
+from .. import earlier
 from ..sizes import Size, Table
 from ..solvers import ours
 from . import runner
-from .cases import CASES, Case
+from .cases import CASES, SEVERAL_FIELDS, Case
 
 SOLVERS = {
     "AAoptDComposite": ours("AAoptDComposite"),
@@ -47,3 +49,19 @@ def table(size: Size) -> Table:
     ]
     totals = [f"{column.count('solved')} of {len(rows)}" for column in list(zip(*rows))[1:]]
     return ["case", *SOLVERS], [*rows, ["solved", *totals]]
+
+
+def fields(size: Size) -> Table:
+    """What `Auto`'s care for the fields costs, where the program has balanced them already."""
+    runner.require_this_petsc()
+    before, rows, ratios = earlier.package(earlier.commit()), [], []
+    auto = SOLVERS["Auto"]
+    other = auto.replace("snes_aa.", f"build.earlier.{before}.")
+    title, other = (earlier.commit(), other) if before else ("none", f"{auto} -snes_aa_fields none")
+    for case in SEVERAL_FIELDS[:: size.stride]:
+        runs = [runner.run(case, options) for options in (auto, other)]
+        rows.append([case.name, *(run.evaluations if run.claimed else "fails" for run in runs)])
+        if all(run.claimed for run in runs):
+            ratios.append(runs[0].evaluations / runs[1].evaluations)
+    mean = ["geometric mean of the ratios", f"{geometric_mean(ratios):.3f}", ""]
+    return ["evaluations of Auto", "today", title], [*rows, mean]

@@ -263,7 +263,8 @@ def test_a_failed_linear_solve_ends_as_under_newtonls(make, options):
 
 @pytest.mark.parametrize("options", ["", DIRECT])
 def test_no_root_is_a_failure(options):
-    result = solve(Bratu((10, 10), 8.0), OURS, options)
+    with np.errstate(invalid="ignore"):  # a complex product with an infinite exponential
+        result = solve(Bratu((10, 10), 8.0), OURS, options)
     assert result.reason < 0 and result.iterations <= 50
     result.assert_consistent()
 
