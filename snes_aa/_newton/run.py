@@ -135,7 +135,7 @@ class NewtonRun(Run):
         costs.stepped(began)
         if self._is_near_floor():  # rounding, not M, has set this rate
             return
-        if norm:
+        if norm and before:
             step = Outcome(before, self._rate, gain * solution.left)
             self._renewal.see(step, self._fresh, self._target, costs.jacobian)
         if self._rate > constants.PC_RATE:
