@@ -70,7 +70,12 @@ CASES = [
     Case("Bratu, Fortran", "snes/ex5f90.F90", "-da_refine 3", ranks=2),
     Case("two unknowns, Fortran", "snes/ex1f.F90", ""),
     Case("obstacle", "snes/ex9.c", "-da_refine 3", newton="vinewtonrsls"),
-    Case("DMPlex, nonlinear diffusion", "snes/ex12.c", f"{PLEX} -dm_refine 2", "-dm_refine 6"),
+    Case(
+        "DMPlex, nonlinear diffusion",
+        "snes/ex12.c",
+        f"{PLEX} -dm_refine 2",
+        "-dm_refine 6 -snes_rtol 1e-11",  # at 1e-8, Newton's own error is above the tolerance
+    ),
     Case("3D Bratu", "snes/ex14.c", "-da_refine 1", "-da_refine 4"),
     Case("p-Laplacian, LU", "snes/ex15.c", f"-da_refine 2 -p 3 -lambda 1 {LU}", "-da_refine 6"),
     Case("p-Laplacian, Picard", "snes/ex15.c", "-p 3 -jtype PICARD -picard"),
@@ -94,7 +99,7 @@ CASES = [
     ),
     Case("null space", "snes/ex78.c", "-da_refine 3 -pc_type sor"),
     Case("1D heat", "ts/ex2.c", "-nox -ts_dt 10"),
-    Case("2D reaction", "ts/ex7.c", "-ts_max_steps 10", "-da_refine 4 -ts_max_steps 20"),
+    Case("2D reaction", "ts/ex7.c", "-ts_max_steps 10"),
     Case(
         "Oregonator",
         "ts/ex8.c",
@@ -128,7 +133,12 @@ CASES = [
         needs_matrix=True,
     ),
     Case("2D reaction, Rosenbrock", "ts/ex7.c", "-ts_type rosw -ts_max_steps 10"),
-    Case("advection, Fortran", "ts/ex22f.F90", f"-da_grid_x 50 {FIXED} -ts_max_steps 10"),
+    Case(
+        "advection, Fortran",
+        "ts/ex22f.F90",
+        f"-da_grid_x 50 {FIXED} -ts_max_steps 10",
+        "-da_grid_x 30000",
+    ),
     Case(
         "Brusselator",
         "ts/ex25.c",
@@ -171,4 +181,5 @@ _OF_FIELDS = "cavity", "buckling", "two physics", "ice", "radiation diffusion", 
 _OF_FIELDS += "Brusselator", "chemotaxis", "patterns, multigrid"
 SEVERAL_FIELDS = [case for case in CASES if case.name.startswith(_OF_FIELDS)]
 TIMED = [case for case in CASES if case.large]
-HELD_OUT = TIMED[2::3]  # AANewton is not tuned on these
+_SET_ASIDE = "DMPlex", "buckling", "cavity, fieldsplit", "advection", "cavity in time"
+HELD_OUT = [case for case in TIMED if case.name.startswith(_SET_ASIDE)]

@@ -24,36 +24,49 @@ SOLVERS = {
 }
 _WITHOUT = "-snes_type python -snes_python_type benchmarks.tutorials.ablated"
 ABLATIONS = {
+    "nothing": ours("AANewton", "-snes_aa_m 10"),
     "the window": ours("AANewton", "-snes_aa_m 0"),
     "keeping the Jacobian": ours("AANewton", "-snes_aa_jacobian_cost 0"),
     "counting waste": ours("AANewton", "-snes_aa_jacobian_cost 1e9"),
     "counting flops (a cost of 10)": ours("AANewton", "-snes_aa_jacobian_cost 10"),
     "loose solves": f"{_WITHOUT}.loose_solves",
+    "wariness": f"{_WITHOUT}.wariness",
     "steps with the PC alone": f"{_WITHOUT}.pc_steps",
 }
+_TURNS = 2
 _GIVE_UP = 4  # times as long as Newton's whole run
 
 
 @functools.cache
 def _newton(case: Case, size: Size) -> tuple[runner.Result, float]:
     began = time.perf_counter()
-    runs = [runner.run(case, large=size.is_full) for _ in range(1 + size.is_full)]
-    return min(runs, key=lambda run: run.seconds), (time.perf_counter() - began) / len(runs)
+    return runner.run(case, large=size.is_full), time.perf_counter() - began
 
 
 @functools.cache
+def _speed_ups(case: Case, solvers: tuple[str, ...], size: Size) -> dict[str, float]:
+    """The solvers take turns with Newton, and each counts by its quickest run. NaN is a failure."""
+    newton, whole = _newton(case, size)
+    best = {"": newton.seconds, **dict.fromkeys(solvers, math.inf)}
+    for options in [*solvers, ""] * (_TURNS if size.is_full else 1):
+        if not math.isnan(best[options]):
+            seconds = _seconds(case, options, size, timeout=_GIVE_UP * whole + 3)
+            best[options] = min(best[options], seconds) if seconds > 0 else math.nan
+    return {options: best[""] / best[options] for options in solvers}
+
+
+def _seconds(case: Case, options: str, size: Size, timeout: float) -> float:
+    try:
+        result = runner.run(case, options, size.is_full, timeout)
+    except subprocess.TimeoutExpired:
+        return math.nan
+    solved = result.claimed and not runner.disagreement(case, _newton(case, size)[0], result)
+    return result.seconds if solved else math.nan
+
+
 def speed_up(case: Case, options: str, size: Size) -> float:
-    """NaN for a failure. `AANewton`, like Newton, gets the quicker of two runs."""
-    (newton, whole), best = _newton(case, size), math.inf
-    for _ in range(1 + (size.is_full and options == SOLVERS["AANewton"])):
-        try:
-            result = runner.run(case, options, size.is_full, timeout=_GIVE_UP * whole + 3)
-        except subprocess.TimeoutExpired:
-            return math.nan
-        if not result.claimed or runner.disagreement(case, newton, result):
-            return math.nan
-        best = min(best, result.seconds)
-    return newton.seconds / best
+    group = SOLVERS if options in SOLVERS.values() else ABLATIONS
+    return _speed_ups(case, tuple(group.values()), size)[options]
 
 
 def _summary(cases: list[Case], options: str, size: Size) -> str:
@@ -83,9 +96,9 @@ def against_newton(size: Size) -> Table:
 
 def ablation(size: Size) -> Table:
     runner.require_this_petsc()
-    cases = [case for case in TIMED[:: size.stride] if case not in HELD_OUT]
+    cases = TIMED[:: size.stride]
     rows = []
-    for name, options in {"nothing": SOLVERS["AANewton"], **ABLATIONS}.items():
+    for name, options in ABLATIONS.items():
         worst = min(gain for case in cases if (gain := speed_up(case, options, size)) > 0)
         rows.append([name, _summary(cases, options, size), f"{worst:.2f}"])
-    return ["AANewton without", "speed-up on the tuning cases", "worst"], rows
+    return ["AANewton without", "speed-up", "worst"], rows

@@ -4,6 +4,7 @@ WINDOW = 10  # 22 vectors; a longer one mostly holds differences from where F wa
 
 # The linear solve
 LOOSE = 0.1  # of the true residual; an old M rarely gains more in one step
+WARY = 0.01  # where F is far from linear, a looser direction costs more steps than it saves
 DESCENT = 0.5  # a solve that leaves more than this is repeated, more tightly
 FEW = 2  # Krylov iterations; up to here the PC alone does as well, with the window as its method
 PC_RATE = 0.3  # it is left to the KSP again if a step leaves more
@@ -12,6 +13,8 @@ PETSC_RTOL = 1e-5  # any other tolerance on the KSP is the user's
 # Renewal
 SLOW = 0.7  # a step that leaves more of the residual shows that M, or F's linearity, is gone
 GOOD = 0.9  # a full step that leaves less would pass any line search
+CALM = 0.1  # a step of Newton's that leaves less shows that F is nearly linear again
+CHEAP = 10.0  # iterations; a dearer Jacobian is worth the risk of another failed step
 NEWTON_RATE = 1e-3  # what a step with a new M leaves, on average, if it is solved exactly
 RESERVE = 5  # iterations kept for Newton's own steps, before the SNES's limit
 TRUST = 3.0  # the waste ahead is taken to be at most this times the waste so far

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from .constants import NEWTON_RATE, SLOW, TRUST
+from .constants import CALM, NEWTON_RATE, SLOW, TRUST
 
 
 class Outcome(NamedTuple):
@@ -23,6 +23,7 @@ class Renewal:
         self._lasts = lasts  # whether a new M will serve later solves, too
         self.why = "first use"  # the reason to renew before the next step, if there is one
         self.is_for_speed = False  # alone, while the steps are still good
+        self.is_wary = False  # since a step has failed or been shortened, until Newton's is fast
         self._wasted = 0.0
         self._fresh: Outcome | None = None  # the last step with a new M, had it been exact
         self._order = 1.0  # such a step leaves a share that goes with this power of ‖F‖
@@ -33,11 +34,14 @@ class Renewal:
     def see(self, step: Outcome, fresh: bool, target: float, cost: float) -> None:
         after = step.rate * step.before
         if fresh:
+            self.is_wary &= step.rate - step.linear > CALM
             self._see_fresh(step._replace(rate=max(step.rate - step.linear, NEWTON_RATE)))
         if not cost:
             self.why = "it costs nothing"
         elif step.rate > SLOW:
             self.why = "slow step"
+        elif self.is_wary:
+            self.why = "F is far from linear"
         elif after > target:
             ideal = min(max(step.linear, self._fresh_rate(after), NEWTON_RATE), SLOW)
             loss = max(0.0, 1 - math.log(step.rate) / math.log(ideal))

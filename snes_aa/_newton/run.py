@@ -75,6 +75,7 @@ class NewtonRun(Run):
             if self._is_short():
                 self._end_at_rounding_level()
             if not self._fresh and not self._lags:
+                self._renewal.is_wary |= self._kept.costs.jacobian < constants.CHEAP
                 self._update_matrix("the step failed", notes)
                 if share := self._accelerated(NO_FIT, needed):
                     return NO_FIT, share
@@ -92,7 +93,8 @@ class NewtonRun(Run):
         iterates, problem, began = self.iterates, self._problem, self._kept.costs.now()
         window, before = iterates.window, iterates.norms.residual
         window.mean_residual(fit, self._kept.right.array)
-        solution = self._solve(min(constants.LOOSE, needed))
+        loose = constants.WARY if self._renewal.is_wary else constants.LOOSE
+        solution = self._solve(min(loose, needed))
         if not solution.converged:
             return 0.0
         if fit.window:  # y = x − x̄ + M⁻¹F̄
@@ -103,6 +105,7 @@ class NewtonRun(Run):
         if not (share or self._is_short()):
             self._kept.habits.see_poor_step(solution)
         if share:
+            self._renewal.is_wary |= share < 1 and is_newtons
             self._strayed |= not (self._fresh and solution.tight and not fit.window)
             self._learn(before, fit.gain, solution, began)
         return share

@@ -387,3 +387,10 @@ def test_a_ksp_with_hooks_is_never_bypassed():
     c_call("KSPSetPreSolve", run.snes.getKSP(), callback, None)
     run.run().assert_solved()
     assert len(calls) >= run.iterations
+
+
+def test_after_a_shortened_step_it_renews_until_newton_is_fast():
+    newton, ours = both(ARCTAN, DIRECT)
+    ours.assert_solved()
+    assert ours.records[0].beta < 1 and "the step failed" not in notes(ours)
+    np.testing.assert_allclose(ours.norms[:3], newton.norms[:3], rtol=1e-8)
