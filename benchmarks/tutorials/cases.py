@@ -76,12 +76,17 @@ CASES = [
         f"{PLEX} -dm_refine 2",
         "-dm_refine 6 -snes_rtol 1e-11",  # at 1e-8, Newton's own error is above the tolerance
     ),
-    Case("3D Bratu", "snes/ex14.c", "-da_refine 1", "-da_refine 4"),
+    Case("3D Bratu", "snes/ex14.c", "-da_refine 1", "-da_refine 4 -da_grid_x 6"),
     Case("p-Laplacian, LU", "snes/ex15.c", f"-da_refine 2 -p 3 -lambda 1 {LU}", "-da_refine 6"),
     Case("p-Laplacian, Picard", "snes/ex15.c", "-p 3 -jtype PICARD -picard"),
     Case("buckling", "snes/ex16.c", f"-da_refine 2 {MG} {BEAM}", "-da_refine 2"),
     Case("radiation", "snes/ex18.c", f"-da_refine 2 {MG} -ksp_type fgmres", "-da_refine 6"),
-    Case("cavity, multigrid", "snes/ex19.c", f"-da_refine 2 {CAVITY} {MG}", "-da_refine 5"),
+    Case(
+        "cavity, multigrid",
+        "snes/ex19.c",
+        f"-da_refine 2 {CAVITY} {MG}",
+        "-da_refine 5 -da_grid_x 5 -da_grid_y 5",
+    ),
     Case("cavity, fieldsplit", "snes/ex19.c", f"-da_refine 2 {SPLIT}", "-da_refine 5", ranks=2),
     Case("cavity, matrix-free", "snes/ex19.c", f"-da_refine 1 {CAVITY} -snes_mf_operator"),
     Case("minimal surface", "snes/ex25.c", f"-da_refine 2 {MG} -ksp_type fgmres", "-da_refine 6"),
@@ -137,7 +142,7 @@ CASES = [
         "advection, Fortran",
         "ts/ex22f.F90",
         f"-da_grid_x 50 {FIXED} -ts_max_steps 10",
-        "-da_grid_x 30000",
+        "-da_grid_x 100000",
     ),
     Case(
         "Brusselator",

@@ -19,6 +19,10 @@ NEWTON_RATE = 1e-3  # what a step with a new M leaves, on average, if it is solv
 RESERVE = 5  # iterations kept for Newton's own steps, before the SNES's limit
 TRUST = 3.0  # the waste ahead is taken to be at most this times the waste so far
 
+# The goal
+ROUGH = 1e3  # times rtol; an error in x beyond that is more than a PDE's condition explains
+OVERSHOOT = 1e-2  # of the tolerance; Newton's last step is as likely to end above that as below
+
 # Work that PETSc's count of flops leaves out, in the flops of a Krylov method that take as long
 ASSEMBLY, FUNCTION = 40.0, 8.0  # for each nonzero; stencils are cheaper, and elements dearer
 WINDOW_WORK = 30.0  # for each unknown

@@ -14,6 +14,7 @@ from .._maps.rounding import at_rounding_level
 from .._safeguards.constants import CONDITION
 from .._window.fit import NO_FIT, Fit
 from . import constants
+from .goal import Goal
 from .kept import Kept
 from .linear import Linear, Solution
 from .moves import Moves
@@ -34,8 +35,7 @@ class NewtonRun(Run):
         self._linear = Linear(problem, self._jacobian, kept.habits)
         self._moves = Moves(iterates)
         self._active = None if iterates.g.r_is_residual else ActiveSet()
-        rtol, atol = problem.snes.getTolerances()[:2]
-        self._target = max(rtol * iterates.norms.residual, atol)
+        self._goal = Goal(iterates)
         self._lags = self._jacobian.lag != 1 or self._jacobian.pc_lag != 1
         self._has_npc = problem.snes.hasNPC()
         self._rate, self._length = 0.0, float("inf")  # of the last step
@@ -48,7 +48,7 @@ class NewtonRun(Run):
         kept.begin(problem)
 
     def advance(self) -> Move:
-        notes: list[str] = []
+        notes = ["went on, since x still moves"] * self._goal.is_a_bonus
         try:
             fit, share = self._step(notes)
         except Failure as failure:
@@ -64,7 +64,7 @@ class NewtonRun(Run):
             self._apply_npc()
         if self._is_near_floor() or (self._rate > constants.SLOW and self._is_short()):
             self._end_at_rounding_level()
-        needed = self._needed_rate()
+        needed = self._goal.needed_rate()
         newton = self._only_newton or not needed
         self._update_matrix(self._reason_to_renew(newton, needed), notes)
         if not newton:
@@ -79,6 +79,8 @@ class NewtonRun(Run):
                 self._update_matrix("the step failed", notes)
                 if share := self._accelerated(NO_FIT, needed):
                     return NO_FIT, share
+        if self._goal.is_a_bonus:
+            raise Failure(Reason.CONVERGED_FNORM_RELATIVE)
         return NO_FIT, self._newton(notes)
 
     def _fit(self) -> Fit:
@@ -125,8 +127,8 @@ class NewtonRun(Run):
         """Into the update Vec. No tighter than the SNES's tolerance needs."""
         right, out = self._kept.right, self._problem.update
         norm = self._problem.layout.norms(right.array_r)[0] if share else 0.0
-        if norm and self._target > share * norm / 10:
-            share = min(self._target / norm / 2, constants.DESCENT / 2)
+        if norm and self._goal.norm > share * norm / 10:
+            share = min(self._goal.norm / norm / 2, constants.DESCENT / 2)
         solution = self._linear.solve(right, norm, share * bool(norm), out)
         if self._active is not None:
             self._active.hold(out)
@@ -140,17 +142,9 @@ class NewtonRun(Run):
             return
         if norm and before:
             step = Outcome(before, self._rate, gain * solution.left)
-            self._renewal.see(step, self._fresh, self._target, costs.jacobian)
+            self._renewal.see(step, self._fresh, self._goal.norm, costs.jacobian)
         if self._rate > constants.PC_RATE:
             self._kept.habits.see_poor_step(solution)
-
-    def _needed_rate(self) -> float:
-        """To converge before the iterations that are kept for Newton; 0 once those have begun."""
-        problem, norm = self._problem, self.iterates.norms.residual
-        left = problem.members.max_it - problem.snes.getIterationNumber() - constants.RESERVE
-        if left <= 0 or not norm:
-            return 0.0
-        return float(min(max(self._target / norm, 1e-16), 1.0) ** (1 / left))
 
     def _reason_to_renew(self, newton: bool, needed: float) -> str:
         if self._lags:
@@ -220,10 +214,14 @@ class NewtonRun(Run):
         notes[:] = ["began again, with Newton's steps alone"]
 
     def overrules(self, reason: int) -> bool:
-        """Only Newton's own step says, by its length, how far the root is."""
+        if reason == Reason.CONVERGED_FNORM_RELATIVE:
+            return self._strayed and self._goal.wants_more(self._rate)
+        # Only Newton's own step says, by its length, how far the root is.
         return reason == Reason.CONVERGED_SNORM_RELATIVE and not self._was_short
 
     def conclude(self, reason: int) -> tuple[int, float]:
+        if self._goal.is_a_bonus and not self._problem.on_any_rank(self._problem.stopped_by_user):
+            reason = reason if reason > 0 else Reason.CONVERGED_FNORM_RELATIVE
         if reason > 0:
             with contextlib.suppress(Failure):  # at the limit of evaluations
                 self._problem.revisit()

@@ -394,3 +394,24 @@ def test_after_a_shortened_step_it_renews_until_newton_is_fast():
     ours.assert_solved()
     assert ours.records[0].beta < 1 and "the step failed" not in notes(ours)
     np.testing.assert_allclose(ours.norms[:3], newton.norms[:3], rtol=1e-8)
+
+
+def rough_start():
+    """One equation makes the first residual so large that rtol says little of the others."""
+    inner = stiff()
+    return System(
+        lambda x: np.append(inner.function(x[:-1]), 1e9 * x[-1] - 1e4),
+        np.zeros(41),
+        lambda x: np.block([[inner.jacobian(x[:-1]), np.zeros((40, 1))], [np.zeros(40), 1e9]]),
+    )
+
+
+@pytest.mark.parametrize("limit", [50, 9, 8, 7])
+def test_it_goes_on_while_x_still_moves_and_keeps_its_success(limit):
+    exact = solve(rough_start(), NEWTON, f"{DIRECT} -snes_rtol 1e-15 -snes_stol 1e-14").solution
+    newton, ours = both(rough_start, f"{DIRECT} -snes_max_it {limit}")
+    ours.assert_solved()
+    ours.assert_consistent()
+    if limit == 50:
+        assert "x still moves" in notes(ours)
+        assert abs(ours.solution - exact).max() <= max(abs(newton.solution - exact).max(), 1e-4)
