@@ -142,7 +142,7 @@ CASES = [
         "advection, Fortran",
         "ts/ex22f.F90",
         f"-da_grid_x 50 {FIXED} -ts_max_steps 10",
-        "-da_grid_x 100000",
+        "-da_grid_x 4000 -ts_max_steps 300",
     ),
     Case(
         "Brusselator",

@@ -21,7 +21,7 @@ class Kept:
         self.costs = Costs(settings.jacobian_cost, layout)
         self.right, self.first_x = layout.new_vec(), layout.allocate(1)[0]
         self.habits = Habits()
-        self.floor = 0.0  # the last residual that was found to be rounding
+        self.floor = 0.0  # the largest residual that proved to be rounding, since one did not
         self.solves = self.iterations = self.jacobians = 0
         self._fingerprint: tuple[int, ...] | None = None  # as the last solve left the matrices
 

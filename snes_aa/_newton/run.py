@@ -191,7 +191,7 @@ class NewtonRun(Run):
         if self._tests_steps and not self._only_newton:
             found = at_rounding_level(problem, g.tested(), g.residual)
             iterates.restore()
-            self._kept.floor = iterates.norms.residual * found
+            self._kept.floor = max(self._kept.floor, iterates.norms.residual) * found
             if found:
                 raise Failure(Reason.CONVERGED_SNORM_RELATIVE)
 
