@@ -89,6 +89,13 @@ class Jacobian:
         self.ksp.setUp()
         self.ksp.setUpOnBlocks()
 
+    def pc_is_external(self) -> bool:
+        """Such a package's flops are not counted, or as those of another phase."""
+        pc = self.ksp.getPC()
+        if pc.getType() in ("lu", "cholesky"):
+            return bool(pc.getFactorSolverType() != "petsc")
+        return pc.getType() in ("hypre", "ml")
+
     def keep(self) -> None:
         """Call instead of `assemble`."""
         if self.operator.getType() == "mffd":

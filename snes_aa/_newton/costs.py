@@ -10,6 +10,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._host import capi
+from .._host.jacobian import Jacobian
 from .._host.layout import Layout
 from . import constants
 
@@ -22,7 +23,7 @@ class Costs:
     def __init__(self, given: float | str, layout: Layout) -> None:
         self._given, self._layout = given, layout
         self._renewal = self._iteration = 0.0
-        self._nonzeros = 0.0
+        self._nonzeros, self._is_uncounted = 0.0, False
 
     @property
     def jacobian(self) -> float:
@@ -33,20 +34,21 @@ class Costs:
     def now(self) -> float:
         return time.perf_counter() if self._given == "measured" else PETSc.Log.getFlops()
 
-    def renewed(self, began: float, matrix: Any, evaluations: int) -> None:
-        """After the assembly, with so many evaluations of F, and the set-up of the PC."""
+    def renewed(self, began: float, jacobian: Jacobian) -> None:
+        """After the assembly and the set-up of the PC."""
         self._renewal = self._since(began)
         if self._given == "auto":
-            self._nonzeros = self._nonzeros or self._count_nonzeros(matrix)
+            self._is_uncounted = jacobian.pc_is_external()
+            self._nonzeros = self._nonzeros or self._count_nonzeros(jacobian.matrix)
             self._renewal += constants.CALLBACK * self._layout.comm.size
             self._renewal += self._nonzeros * (
-                constants.ASSEMBLY + constants.FUNCTION * evaluations
+                constants.ASSEMBLY + constants.FUNCTION * jacobian.assembly_evaluations
             )
 
     def stepped(self, began: float) -> None:
         work = self._since(began)
         if self._given == "auto":
-            if work < self._nonzeros:  # the linear solver does not count its flops
+            if self._is_uncounted or work < self._nonzeros:  # as in a shell PC
                 return
             work += (
                 constants.FUNCTION * self._nonzeros

@@ -165,7 +165,7 @@ class NewtonRun(Run):
             self._active.restrict(self.iterates, jacobian)
         if self._fresh:
             self._problem.counting(jacobian.set_up_pc)
-            self._kept.costs.renewed(began, jacobian.matrix, jacobian.assembly_evaluations)
+            self._kept.costs.renewed(began, jacobian)
             self._kept.habits.renewed()
             if not self._renewal.is_for_speed:
                 self.iterates.window.clear()
