@@ -109,6 +109,10 @@ class Search(Run):
         self._dense_at, self._attempts = math.inf, self._attempts + 1
         if main.guard.scale.has_met_noise:
             return main
+        # On a grid so far from linear that AA has got nowhere, bold steps end at a spurious root.
+        is_stalled_grid = self._n > constants.TINY and main.guard.stalls.count
+        if is_stalled_grid and self._best_iterate()[0] > WORTH_KEEPING * self._first:
+            self._attempts = max(self._attempts, 2)
         if self._attempts == 2 and self._best_iterate()[0] > WORTH_KEEPING**2 * self._first:
             main = self._start_again(self._first_x(), notes)  # this may be a local minimum of ‖F‖
         self._best.see(main.iterates)

@@ -27,6 +27,10 @@ def test_the_share_that_is_solved(solver):
     assert verdicts.count("solved") >= MUST_SOLVE[solver] * len(CASES)
 
 
+def test_a_small_system_far_from_linear_stays_with_newtons_root():
+    assert verdict(NAMED["1D heat"], "Auto") == "solved"
+
+
 def test_the_comparison_notices_another_solution_and_other_sensitivities():
     bratu, forward = NAMED["Bratu, ILU"], NAMED["forward sensitivities"]
     other = runner.run(bratu, "-par 5.99")
