@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from grid import Array, coordinates
+from grid import Array, coordinates, five_points
 from program import BadInput, PETSc, gather, plot_file, reason_name, size_option
 
 import snes_aa  # isort: skip
@@ -77,8 +77,7 @@ class Plate:
 
     def _stencil(self, ghosted: Array) -> Array:
         """The centre, west, east, south and north."""
-        a = ghosted.reshape(np.add(self.shape, 2))
-        return np.dstack((a[1:-1, 1:-1], a[1:-1, :-2], a[1:-1, 2:], a[:-2, 1:-1], a[2:, 1:-1]))
+        return np.dstack(five_points(ghosted, self.shape))
 
 
 def tear(solver: Any, n: int, steps: int) -> tuple[list[int], Array]:

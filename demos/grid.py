@@ -77,7 +77,7 @@ class GridProblem:
         da = snes.getDM()
         shape, weights, _ = self._coefficients(da)
         # Ghosts outside the square have the index −1, which PETSc skips.
-        columns = np.stack(_five_points(da.getLGMap().indices, shape), axis=-1)
+        columns = np.stack(five_points(da.getLGMap().indices, shape), axis=-1)
         values = np.tile(np.array(weights, PETSc.ScalarType), (u.getLocalSize(), 1))
         values[:, 0] += self.reaction_derivative(u.array_r)
         rows = np.arange(0, values.size + 1, 5, dtype=PETSc.IntType)
@@ -129,7 +129,7 @@ def _apply(weights: tuple[float, ...], ghosted: Array, shape: tuple[int, int]) -
     return total.reshape(-1, width)[:, 1:-1]
 
 
-def _five_points(ghosted: Array, shape: tuple[int, int]) -> tuple[Array, ...]:
+def five_points(ghosted: Array, shape: tuple[int, int]) -> tuple[Array, ...]:
     a = ghosted.reshape(shape[0] + 2, shape[1] + 2)
     return a[1:-1, 1:-1], a[1:-1, :-2], a[1:-1, 2:], a[:-2, 1:-1], a[2:, 1:-1]
 

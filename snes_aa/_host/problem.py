@@ -60,8 +60,7 @@ class Problem:
 
     def spend(self) -> None:
         """Count an evaluation that is about to be made, unless it would pass the limit."""
-        if self.evaluations >= self._limit:
-            raise Failure(compat.Reason.DIVERGED_FUNCTION_COUNT)
+        self.require_budget(1)
         self.evaluations += 1
 
     def evaluate(self) -> None:

@@ -11,9 +11,7 @@ MISLEADING_STEPS = 2  # before a frozen matrix is blamed; one may be the window'
 
 # Thinning
 WORTH_SAVING = 10**4  # unknowns, from which reading the window costs more than the interpreter
-SHORT_WINDOW = (
-    12  # on a symmetric problem, a shorter one takes more evaluations and a longer as many
-)
+SHORT_WINDOW = 12  # on a symmetric problem, a shorter one takes more evaluations
 GROWTH = 4  # differences at a time, asked for once in so many steps
 MISSED = 0.03  # of a step's progress; a symmetric problem stays below, and any other is far above
 AGE_POWER = 0.35  # the higher, the more of the window goes to recent steps; tuned on the suite

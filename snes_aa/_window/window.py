@@ -186,8 +186,7 @@ class Window:
                 self._recompute(target)
         events.HISTORY.end()
         self._squares.forget_factor()
-        self.slots.remove(slot)
-        gram.remove(slot)
+        self.drop([slot])
 
     def _recompute(self, slot: int) -> None:
         def products(scratch: Array, delta_r: Array, r: Array) -> Array:
