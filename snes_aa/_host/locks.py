@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import traceback
+from types import FrameType
 
 from petsc4py import PETSc
 
@@ -23,11 +24,17 @@ def unlock_argument(error: BaseException) -> None:
     Under colouring, -snes_mf or an NPC, that is a work Vec for which PETSc has no getter.
     """
     for frame, _ in traceback.walk_tb(error.__traceback__):
-        if not frame.f_globals.get("__name__", "").startswith(("snes_aa.", "petsc4py")):
+        if _is_the_users(frame):
             names, rest, _, values = inspect.getargvalues(frame)
             arguments = [*map(values.get, names), *values.get(rest or "", ())]
             unlock(*[vec for vec in arguments if isinstance(vec, PETSc.Vec) and vec][:1])
             return
+
+
+def _is_the_users(frame: FrameType) -> bool:
+    """A petsc4py built for the limited API has frames that belong to no module."""
+    is_compiled = frame.f_code.co_filename.endswith((".pyx", ".pxi"))
+    return not (is_compiled or frame.f_globals.get("__name__", "").startswith("snes_aa."))
 
 
 def discard_work_vectors(snes: PETSc.SNES) -> None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
-from ctypes import c_bool, c_void_p, sizeof
+from ctypes import c_bool, c_int, c_void_p, sizeof
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ _WITH_GETTERS: dict[str, tuple[Any, ...]] = {
     "linear_iterations": (Int, "SNESGetLinearSolveIterations", 0, 0),
     "linear_failures": (Int, "SNESGetLinearSolveFailures", 0, 0),
     "step_failures": (Int, "SNESGetNonlinearStepFailures", 0, 0),
+    # Under -snes_error_if_not_converged, PETSc 3.20 to 3.25 let its setter write only success.
+    "reason": (c_int, "SNESGetConvergedReason", 0, 0),
     "x_norm": (Real, "SNESGetSolutionNorm", 0, 0),
     "step_norm": (Real, "SNESGetUpdateNorm", 0, 0),
     # Their setter would stop a later type on PETSc 3.18 from giving its own defaults.

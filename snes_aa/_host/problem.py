@@ -97,7 +97,7 @@ class Problem:
         self.x_entries = Entries(self.x)  # it may have given x other memory
 
     def _heed_reason(self) -> None:
-        reason = self.snes.getConvergedReason()
+        reason = self.members.reason
         if reason < 0:  # the callback has set it, perhaps on this rank alone
             self.stopped_by_user = True
             self.layout.ranks.hold(Failure(reason))

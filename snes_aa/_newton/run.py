@@ -207,7 +207,7 @@ class NewtonRun(Run):
         problem = self._problem
         if problem.on_any_rank(problem.stopped_by_user):
             raise failure
-        problem.snes.setConvergedReason(Reason.ITERATING)
+        problem.members.reason = Reason.ITERATING
         problem.members.step_failures = problem.members.linear_failures = 0
         self._only_newton, self._strayed = True, False
         self.iterates.start_again(self._kept.first_x)

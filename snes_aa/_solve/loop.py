@@ -33,7 +33,7 @@ def solve(problem: Problem, workspace: Workspace, records: list[Record]) -> None
                 reason = _explain(problem, failure.reason)
                 if run is not None:
                     run.iterates.restore()
-            problem.snes.setConvergedReason(Reason.ITERATING)
+            problem.members.reason = Reason.ITERATING
             reason, norm = (reason, math.inf) if run is None else run.conclude(reason)
     except BaseException:
         locks.unlock(problem.x, problem.function, problem.update, *problem.layout.vecs)
@@ -45,7 +45,7 @@ def solve(problem: Problem, workspace: Workspace, records: list[Record]) -> None
     if not (reuse and workspace.ledger.keep(inherited, problem.evaluations)):
         window.clear()
     problem.snes.setFunctionNorm(norm)
-    problem.snes.setConvergedReason(reason)
+    problem.members.reason = reason
 
 
 def _iterate(run: Run, stopping: Stopping, records: list[Record], monitor: bool) -> int:
@@ -59,13 +59,12 @@ def _iterate(run: Run, stopping: Stopping, records: list[Record], monitor: bool)
         snes.setFunctionNorm(residual)
         snes.logConvergenceHistory(residual, problem.linear_iterations)
         problem.linear_iterations = 0
-        ours = snes.getConvergedReason() or stopping.reason(iteration, norms)
-        snes.setConvergedReason(ours)
+        members.reason = ours = members.reason or stopping.reason(iteration, norms)
         problem.call_monitors(iteration, residual)
         if monitor and iteration:
             indent = "  " * snes.getTabLevel()
             PETSc.Sys.Print(f"{indent}{records[-1]}", comm=snes.getComm())
-        reason: int = snes.getConvergedReason()  # a monitor may have set one
+        reason: int = members.reason  # a monitor may have set one
         if reason:
             problem.stopped_by_user |= reason != ours
             return _explain(problem, reason)
