@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from ._auto.settings import AutoSettings
 from ._auto.strategy import AutoStrategy
+from ._newton.method import Newton
 from ._newton.settings import NewtonSettings
-from ._newton.strategy import NewtonStrategy, why_only_newton
 from ._options.settings import Reader, Settings
 from ._paper.settings import PaperSettings
 from ._paper.strategy import PaperStrategy
@@ -77,8 +77,7 @@ class AANewton(NewtonSolver):
     It replaces `newtonls`. It gains little where a Jacobian costs no more than F does.
     """
 
-    _strategy = NewtonStrategy
-    _why_only_newton = staticmethod(why_only_newton)
+    _make_method = Newton
 
     def _read(self, reader: Reader) -> Settings:
         return NewtonSettings.read(reader)

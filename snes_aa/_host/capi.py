@@ -15,6 +15,7 @@ library = ctypes.PyDLL(PETSc.__file__)
 Int: Any = np.ctypeslib.as_ctypes_type(np.dtype(PETSc.IntType))
 Real: Any = np.ctypeslib.as_ctypes_type(np.dtype(PETSc.RealType))
 
+FAILED = 76  # PETSC_ERR_LIB, for a callback of ours to return
 IS_DEBUGGING = hasattr(library, "petscstack")
 
 
@@ -49,6 +50,15 @@ def identity(owner: Any) -> int:
 @functools.cache
 def address(name: str) -> int | None:
     return ctypes.cast(getattr(library, name), c_void_p).value
+
+
+def wrap(handle: int) -> Any:
+    """A new reference to an object. To compose it is the one way in an older petsc4py."""
+    carrier = PETSc.Vec().create(PETSc.COMM_SELF)
+    call("PetscObjectCompose", carrier, b"carried", c_void_p(handle))
+    wrapped = carrier.query("carried")
+    carrier.destroy()
+    return wrapped
 
 
 def make_native(handle: int) -> None:

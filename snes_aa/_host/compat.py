@@ -16,6 +16,7 @@ Reason: Any = PETSc.SNES.ConvergedReason
 DIVERGED_NAN: int = getattr(Reason, "DIVERGED_FUNCTION_NANORINF", None) or Reason.DIVERGED_FNORM_NAN
 # Before this version, PETSc's own types test for convergence whatever the norm schedule.
 SCHEDULE_SKIPS_THE_TEST = PETSc.Sys.getVersion() >= (3, 20)
+TESTS_BEFORE_MONITORS = PETSc.Sys.getVersion() >= (3, 20)
 
 # np.linalg.solve spends more time on checks than on a small system. The kernel behind it is
 # private, so fall back if it goes. It answers a singular matrix with NaN, not an exception.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from typing import Any, Callable
 
 import numpy as np
@@ -21,13 +20,19 @@ def residual_needs_matrix(snes: PETSc.SNES) -> bool:
 
 
 def set_up(snes: PETSc.SNES) -> None:
-    """Give the SNES what it would have as newtonls: matrices, and a way to fill them."""
+    """Give the SNES matrices and a way to fill them, if the program has supplied either."""
     if _is_bare(snes):
         return
-    # A DMShell may have nothing to make one from. `can_assemble` then says so.
-    is_shell = snes.getDM().getType() == "shell"
-    with contextlib.suppress(*[PETSc.Error] * is_shell):
-        capi.call("SNESSetUpMatrices", snes)
+    try:
+        set_up_as_newtonls(snes)
+    except PETSc.Error:
+        # A DMShell may have nothing to make one from. `can_assemble` then says so.
+        if snes.getDM().getType() != "shell":
+            raise
+
+
+def set_up_as_newtonls(snes: PETSc.SNES) -> None:
+    capi.call("SNESSetUpMatrices", snes)
     matrix = snes.getJacobian()[1]
     if matrix and matrix.getType() not in ("mffd", "shell") and not _function(snes):
         name = "SNESComputeJacobianDefault" + ("" if "dense" in matrix.getType() else "Color")
@@ -60,8 +65,7 @@ class Jacobian:
         self._problem = problem
         self.ksp: Any = problem.snes.getKSP()
         self.operator, self.matrix = problem.snes.getJacobian()[:2]
-        self.lag: int = capi.get("SNESGetLagJacobian", problem.snes, capi.Int)
-        self.pc_lag: int = capi.get("SNESGetLagPreconditioner", problem.snes, capi.Int)
+        self.lag: int = problem.members.lag
         self.assembly_evaluations = 0  # of F by finite differences, the last time
         self._state = self.matrix.stateGet()  # of the matrix that the PC belongs to
         problem.members.linear_failures = 0
@@ -85,17 +89,6 @@ class Jacobian:
         self.ksp.setOperators(self.operator, self.matrix)
         return bool(changed) or self.lag <= 1
 
-    def set_up_pc(self) -> None:
-        self.ksp.setUp()
-        self.ksp.setUpOnBlocks()
-
-    def pc_is_external(self) -> bool:
-        """Such a package's flops are not counted, or as those of another phase."""
-        pc = self.ksp.getPC()
-        if pc.getType() in ("lu", "cholesky"):
-            return bool(pc.getFactorSolverType() != "petsc")
-        return pc.getType() in ("hypre", "ml")
-
     def keep(self) -> None:
         """Call instead of `assemble`."""
         if self.operator.getType() == "mffd":
@@ -109,13 +102,6 @@ class Jacobian:
         problem.linear_iterations += iterations
         problem.members.linear_iterations += iterations
         return bool(ksp.getConvergedReason() >= 0)
-
-    def precondition(self, right: PETSc.Vec, out: PETSc.Vec) -> None:
-        """The PC alone, once the KSP has set it up."""
-        self._with_this_pc(self.ksp.getPC().apply, right, out)
-        null_space = self.ksp.getOperators()[0].getNullSpace()
-        if null_space:
-            null_space.remove(out)
 
     def _with_this_pc(self, apply: Callable[..., None], right: PETSc.Vec, out: PETSc.Vec) -> None:
         if self.matrix.stateGet() == self._state:

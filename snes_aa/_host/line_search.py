@@ -47,9 +47,6 @@ def takes_good_steps_whole(snes: PETSc.SNES, view: Any) -> bool:
     )
 
 
-def apply(view: Any, x: PETSc.Vec, f: PETSc.Vec, norm: float, y: PETSc.Vec) -> tuple[bool, float]:
-    """x ← x − λy and f ← F(x). Returns whether it has succeeded, and λ."""
-    search = c_void_p(view.line_search)
-    capi.call("SNESLineSearchApply", search, x, f, byref(Real(norm)), y)
-    failed = capi.get("SNESLineSearchGetReason", search, c_int)
-    return not failed, capi.get("SNESLineSearchGetLambda", search, Real)
+def share(view: Any) -> float:
+    """λ, of the last step."""
+    return float(capi.get("SNESLineSearchGetLambda", c_void_p(view.line_search), Real))

@@ -6,8 +6,10 @@ and its place is proved before it is trusted.
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import functools
+from collections.abc import Iterator
 from ctypes import c_bool, c_int, c_void_p, sizeof
 from typing import Any
 
@@ -18,6 +20,7 @@ from . import capi
 from .capi import Int, Real
 
 _WORD = sizeof(c_void_p)
+SCRATCH = "snes_aa_scratch_"  # the prefix of a SNES that only serves to prove something
 
 # By name: the type, the getter, and how many results that has before and after this one.
 _WITH_GETTERS: dict[str, tuple[Any, ...]] = {
@@ -26,6 +29,11 @@ _WITH_GETTERS: dict[str, tuple[Any, ...]] = {
     "step_failures": (Int, "SNESGetNonlinearStepFailures", 0, 0),
     # Under -snes_error_if_not_converged, PETSc 3.20 to 3.25 let its setter write only success.
     "reason": (c_int, "SNESGetConvergedReason", 0, 0),
+    "evaluations": (Int, "SNESGetNumberFunctionEvals", 0, 0),
+    "norm": (Real, "SNESGetFunctionNorm", 0, 0),
+    "iteration": (Int, "SNESGetIterationNumber", 0, 0),
+    "lag": (Int, "SNESGetLagJacobian", 0, 0),
+    "pc_lag": (Int, "SNESGetLagPreconditioner", 0, 0),
     "x_norm": (Real, "SNESGetSolutionNorm", 0, 0),
     "step_norm": (Real, "SNESGetUpdateNorm", 0, 0),
     # Their setter would stop a later type on PETSc 3.18 from giving its own defaults.
@@ -47,23 +55,22 @@ def destroy_bounds(snes: PETSc.SNES) -> None:
     of(snes).has_bounds = False
 
 
-def has_hooks(ksp: PETSc.KSP) -> bool:
-    """Whether the user has given it something to call before or after a solve."""
-    hooks = ((c_void_p.from_address(ksp.handle + at).value, own) for at, own in _hooks().items())
-    return any(hook not in (None, own) for hook, own in hooks)
+@contextlib.contextmanager
+def lend(view: Any, **values: Any) -> Iterator[None]:
+    """Give members other values for a while."""
+    own = {name: getattr(view, name) for name in values}
+    for name, value in values.items():
+        setattr(view, name, value)
+    try:
+        yield
+    finally:
+        for name, value in own.items():
+            setattr(view, name, value)
 
 
-@functools.cache
-def _hooks() -> dict[int, int | None]:
-    """By their places, those that a SNES itself gives its KSP."""
-    snes, ksp, hooks = PETSc.SNES().create(PETSc.COMM_SELF), PETSc.KSP().create(PETSc.COMM_SELF), {}
-    for setter, marker in (("KSPSetPreSolve", "VecMax"), ("KSPSetPostSolve", "VecMin")):
-        capi.call(setter, ksp, c_void_p(capi.address(marker)), None)
-        at = _first(ksp, 0, c_void_p, capi.address(marker))
-        hooks[at] = c_void_p.from_address(snes.getKSP().handle + at).value
-    snes.destroy()
-    ksp.destroy()
-    return hooks
+def header_size() -> int:
+    """Of the part of a SNES that a getter may check."""
+    return int(_view().convergence_test.offset)
 
 
 @functools.cache
@@ -73,7 +80,9 @@ def _view() -> Any:
     places = _pointers(snes, *vecs[:3])
     header, end = places["convergence_test"][0], places["upper"][0] + _WORD
     places["solve"] = header + 3 * _WORD, c_void_p  # `newtonls` proves this one
-    places["has_bounds"] = _first(snes, end, c_bool, True), c_bool
+    places["set_up"] = header + 2 * _WORD, c_void_p  # and this one
+    places["has_bounds"] = first(snes, end, c_bool, True), c_bool
+    places["on_bound_within"] = _on_bound_within(snes, places["lower"][0]), Real
     places["uses_ksp"] = _uses_ksp(snes, places["line_search"][0] + _WORD), c_bool
     places["dm_is_automatic"] = _dm_is_automatic(snes, header), c_bool
     for name, (kind, *getter) in _WITH_GETTERS.items():
@@ -82,6 +91,7 @@ def _view() -> Any:
         ("has_initial_function", "SNESSetInitialFunction", vecs[3]),
         ("domain_error", "SNESSetFunctionDomainError"),
         ("jacobian_domain_error", "SNESSetJacobianDomainError"),
+        ("raises", "SNESSetErrorIfNotConverged", c_int(1)),
     ):
         places[name] = _by_setter(snes, end, *setter), c_bool
     for name in ("lower", "upper"):
@@ -120,10 +130,10 @@ def _pointers(
         "upper": upper.handle,
         "line_search": capi.get("SNESGetLineSearch", snes),
     }
-    return {name: (_first(snes, 0, c_void_p, value), c_void_p) for name, value in markers.items()}
+    return {name: (first(snes, 0, c_void_p, value), c_void_p) for name, value in markers.items()}
 
 
-def _first(owner: PETSc.Object, start: int, kind: Any, value: object) -> int:
+def first(owner: PETSc.Object, start: int, kind: Any, value: object) -> int:
     for offset in range(start, 1024 * _WORD, sizeof(kind)):
         if kind.from_address(owner.handle + offset).value == value:
             return offset
@@ -138,10 +148,17 @@ def _uses_ksp(snes: PETSc.SNES, offset: int) -> int:
     return offset
 
 
+def _on_bound_within(snes: PETSc.SNES, lower: int) -> int:
+    """The tolerance precedes the bounds, and is known by its default."""
+    offset = first(snes, lower - _WORD, Real, Real(1e-8).value)
+    require(offset < lower, "on_bound_within")
+    return offset
+
+
 def _dm_is_automatic(snes: PETSc.SNES, header: int) -> int:
     """The flag follows the pointer to the DM."""
     dm = snes.getDM()
-    offset = _first(snes, header, c_void_p, dm.handle) + _WORD
+    offset = first(snes, header, c_void_p, dm.handle) + _WORD
     flag = c_bool.from_address(snes.handle + offset)
     was_set = flag.value
     snes.setDM(dm)

@@ -136,13 +136,6 @@ class Problem:
         self.evaluations += self.snes.getFunctionEvaluations() - counted
         return result
 
-    def heed_line_search(self) -> None:
-        """It ends a solve by setting the reason, or leaves a domain error flagged."""
-        if self.members.domain_error:
-            self._domain_errors.append(self.evaluations)
-        if self.snes.getConvergedReason() < 0:
-            raise Failure(self.snes.getConvergedReason())
-
     def _tidy_up(self, error: Exception) -> BaseException:
         original = compat.original_exception(error)
         locks.unlock(self.x)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import threading
 import traceback
@@ -48,6 +49,15 @@ class Ranks:
             if first != first:
                 self._raise_together()
         return values
+
+    def max(self, *values: float) -> list[float]:
+        """One global reduction. NaN on any rank gives infinity."""
+        found = [float(value) if value == value else math.inf for value in values]
+        if not self.parallel:
+            return found
+        array = np.array(found)
+        self.comm.Allreduce(MPI.IN_PLACE, array, MPI.MAX)
+        return array.tolist()
 
     def sum_on_node(self, value: int) -> int:
         """Over the ranks that share this one's memory."""

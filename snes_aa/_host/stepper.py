@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import traceback
 from typing import Any
 
 from petsc4py import PETSc
@@ -23,3 +24,13 @@ def is_tested(snes: Any, members: Any) -> bool:
         and members.convergence_test != capi.address("SNESConvergedSkip")
         and snes.getNormSchedule() in (schedule.ALWAYS, schedule.DEFAULT)
     )
+
+
+def has_default_test(members: Any) -> bool:
+    return bool(members.convergence_test == capi.address("SNESConvergedDefault"))
+
+
+def is_called_from_python() -> bool:
+    """In a C program, the outermost frame of Python is one of ours."""
+    *_, (outermost, _) = traceback.walk_stack(None)
+    return not outermost.f_globals.get("__name__", "").startswith("snes_aa._solve")

@@ -21,8 +21,7 @@ class Choice(NamedTuple):
     bounded: bool
 
     @classmethod
-    def of(cls, snes: PETSc.SNES, members: Any, pc: str, right: bool) -> Choice:
-        """`right` says whether a right NPC defines the map."""
+    def of(cls, snes: PETSc.SNES, members: Any, pc: str) -> Choice:
         bounded = bounds.exist(snes, members)
         if not snes.hasNPC():
             return cls(pc, "none", bounded)
@@ -35,9 +34,7 @@ class Choice(NamedTuple):
             raise ValueError(
                 "snes_aa cannot combine variable bounds with a nonlinear preconditioner"
             )
-        return cls(
-            pc, "left" if compat.has_left_npc(snes) else "right" if right else "none", bounded
-        )
+        return cls(pc, "left" if compat.has_left_npc(snes) else "right", bounded)
 
     @property
     def vectors(self) -> int:

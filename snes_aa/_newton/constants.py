@@ -1,35 +1,30 @@
-"""AANewton's thresholds, each with its reason. `make bench` shows what each rule is worth."""
+"""AANewton's thresholds, each with its reason. The prices of work are in `prices`."""
 
-WINDOW = 10  # 22 vectors; a longer one mostly holds differences from where F was another function
+from .._host.layout import EPS
 
-# The linear solve
-LOOSE = 0.1  # of the true residual; an old M rarely gains more in one step
-WARY = 0.01  # where F is far from linear, a looser direction costs more steps than it saves
-DESCENT = 0.5  # a solve that leaves more than this is repeated, more tightly
-FEW = 2  # Krylov iterations; up to here the PC alone does as well, with the window as its method
-PC_RATE = 0.3  # it is left to the KSP again if a step leaves more
-PETSC_RTOL = 1e-5  # any other tolerance on the KSP is the user's
+WINDOW = 10  # m; it gives 8 earlier solves to predict from, and 5 differences within a solve
 
-# Renewal
-SLOW = 0.7  # a step that leaves more of the residual shows that M, or F's linearity, is gone
-GOOD = 0.9  # a full step that leaves less would pass any line search
-CALM = 0.1  # a step of Newton's that leaves less shows that F is nearly linear again
-CHEAP = 10.0  # iterations; a dearer Jacobian is worth the risk of another failed step
-NEWTON_RATE = 1e-3  # what a step with a new M leaves, on average, if it is solved exactly
-RESERVE = 5  # iterations kept for Newton's own steps, before the SNES's limit
-TRUST = 3.0  # the waste ahead is taken to be at most this times the waste so far
+# Staying on Newton's path
+FORCING = 0.03  # of what Newton's step would leave, a linear solve may leave this much more
+LOOSEST = 1e-2  # of a linear solve, whatever Newton's step leaves
+CALM = 0.5  # where Newton's step leaves more, a small change of it can lead far away
+NEAR_THE_END = 10.0  # times the goal; a step that is expected to get there may be the last
+PETSC_RTOL = 1e-5  # any other tolerance on the KSP is the user's own choice
+EXACT = 1e-9  # a single application that leaves less of the residual is a direct solver
 
-# The goal
-ROUGH = 1e3  # times rtol; an error in x beyond that is more than a PDE's condition explains
-OVERSHOOT = 1e-2  # of the tolerance; Newton's last step is as likely to end above that as below
+# The accuracy of an answer
+ROUGHEST = 1e-6  # an rtol above this says little of the error that Newton's last step leaves
+AT_REST = 1e-2  # an unknown counts as changing by this share of itself, at least
+ROUNDING = 50 * EPS  # of an unknown, for a correction that is computed from F
+SMALLEST = 1e-30  # of the largest unknown; no field has units as small as that
 
-# Work that PETSc's count of flops leaves out, in the flops of a Krylov method that take as long
-ASSEMBLY, FUNCTION = 40.0, 8.0  # for each nonzero; stencils are cheaper, and elements dearer
-WINDOW_WORK = 30.0  # for each unknown
-INTERPRETER = 3e5  # for each iteration
-CALLBACK = 10 * INTERPRETER  # for each assembly; a framework's overhead, on a small problem
-ROW = 20.0  # nonzeros, where the matrix does not tell
-UNKNOWN_COST = 10.0  # iterations, where an external solver counts no flops
+# Newton's count
+TRUST, LONGEST_TRUST = 8, 64  # solves for which Newton's last path may stand, at first and at most
+DRIFT = 4.0  # a solve that is so many times farther from its root than that one is new ground
+
+# Kept steps
+FEWEST_STEPS = 3  # that they can hope to do with
+OVERRUN = 1.5  # of the price of Newton's steps; once begun, it is cheaper to finish than to give up
+USEFUL_PREDICTION = 0.3  # of the residual; leaving more, it does less than a kept step
 
 TINY = 10  # unknowns under TS; a Jacobian then costs less than one iteration does in Python
-NEAR_FLOOR = 2.0  # times a residual that proved to be rounding; the check then comes at once

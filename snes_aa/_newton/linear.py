@@ -1,108 +1,214 @@
-"""y = M⁻¹·r by the SNES's own KSP, with M kept and the tolerance loosened."""
+"""The user's KSP and PC: what they achieve, and their use with an old PC or a loose tolerance."""
 
 from __future__ import annotations
 
-from ctypes import c_int
-from dataclasses import dataclass
+import contextlib
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
 
-from .._host import capi, members
-from .._host.jacobian import Jacobian
-from .._host.problem import Problem
-from . import constants
+from .._host import capi, matrices
+from .._host.ksp_hooks import KSPHooks
+from .._host.layout import Array, Layout
+from .accuracy import Accuracy
+from .anderson import Anderson
+from .constants import EXACT, FEWEST_STEPS, LOOSEST, PETSC_RTOL
+from .prices import Prices
+from .renewal import Ageing, Patience
+
+VECTORS = 3
 
 
-class Solution(NamedTuple):
-    converged: bool
-    left: float  # the share of r that M·y does not explain
-    tight: bool  # solved as newtonls would
-    by_pc: bool = False  # alone, without the KSP
+class Demand(NamedTuple):
+    """On one linear solve."""
 
-
-@dataclass
-class Habits:
-    """What the solves so far have shown of the KSP."""
-
-    bias: float = 1.0  # of the norm that it tests, over the true one
-    pc_suffices: bool = False  # with this M
-    pc_has_failed: bool = False
-    pc_left: float = 0.0  # an estimate of the share that the PC alone leaves
-
-    def renewed(self) -> None:
-        self.pc_suffices = self.pc_has_failed = False
-
-    def see_poor_step(self, solution: Solution) -> None:
-        if solution.by_pc:
-            self.pc_suffices, self.pc_has_failed = False, True
+    share: float  # of the residual that it may leave; 0 for as little as under Newton
+    goal: float  # of the SNES, for the norm of F
+    rtol: float  # for the error in x
+    first_x: Array
 
 
 class Linear:
-    """For one solve. The KSP's tolerance is its own again after each call."""
+    def __init__(self, layout: Layout, ksp: Any, prices: Prices, anderson: Anderson) -> None:
+        self._layout, self._prices, self._anderson = layout, prices, anderson
+        self.ksp, self.hooks, self.accuracy = ksp, KSPHooks(ksp), Accuracy(layout)
+        self.leftover, self.correction = layout.new_vec(), layout.new_vec()  # F − J·y, and work
+        self.is_direct = False
+        self.left = 0.0  # the share of the residual that the user's solver leaves
+        self.iterations = 1  # that it takes with a new PC
+        self.ageing = Ageing(0.0)
+        self.set_ups = 0
+        self._source: tuple[int, int] | None = None  # the PC's matrix, and its state then
+        self._patience = Patience()
 
-    def __init__(self, problem: Problem, jacobian: Jacobian, habits: Habits) -> None:
-        self._problem, self._jacobian = problem, jacobian
-        self._ksp = ksp = jacobian.ksp
-        self._rtol = ksp.getTolerances()[0]
-        self._may_loosen = not (
-            self._rtol != capi.Real(constants.PETSC_RTOL).value
-            or ksp.getType() == "preonly"
-            or problem.snes.getUseEW()
-            or PETSc.Options(ksp.getOptionsPrefix()).hasName("ksp_rtol")
+    def forget(self) -> None:
+        self._source = None
+
+    @property
+    def has_pc(self) -> bool:
+        return self._source is not None
+
+    @property
+    def operator(self) -> Any:
+        """That which the KSP inverts."""
+        return self.ksp.getOperators()[1 if self.ksp.getType() == "preonly" else 0]
+
+    def may_loosen(self) -> bool:
+        if self.is_direct or self.ksp.getType() == "preonly":
+            return False
+        is_tested = self.ksp.getNormType() != PETSc.KSP.NormType.NONE
+        return is_tested and self.ksp.getTolerances()[0] == capi.Real(PETSC_RTOL).value
+
+    def old_pc_pays(self) -> bool:
+        prices = self._prices
+        if self.is_direct:
+            return prices.set_up > FEWEST_STEPS * (prices.application + prices.our_step)
+        return self.ksp.getType() != "preonly" and prices.set_up > FEWEST_STEPS * prices.application
+
+    def is_new_matrix(self) -> bool:
+        return self._state() != self._source
+
+    def keeps_pc(self) -> bool:
+        """For the matrix that has just been assembled."""
+        if self._source is None or self._state()[0] != self._source[0] or not self.is_new_matrix():
+            return False
+        return not self.ageing.is_worn and self.old_pc_pays() and self._patience.allows_a_try()
+
+    def _state(self) -> tuple[int, int]:
+        matrix = self.ksp.getOperators()[1]
+        return capi.identity(matrix), matrix.stateGet()
+
+    def set_up(self) -> None:
+        if self.is_new_matrix():
+            self.ksp.setUp()
+            self.ksp.setUpOnBlocks()
+            self._source, self.ageing = self._state(), Ageing(self._prices.set_up)
+            self.set_ups += 1
+            self.accuracy.forget_diagonal()
+
+    def study(self, left: float) -> None:
+        """What the user's solver has just done with a new PC. One that is exact is direct."""
+        self.iterations, self.left = max(self.ksp.getIterationNumber(), 1), left
+        self.is_direct = (
+            self.iterations == 1 and left < EXACT and matrices.holds_entries(self.operator)
         )
-        self._may_bypass = self._may_loosen and not members.has_hooks(ksp)
-        self._habits = habits
 
-    def solve(self, right: PETSc.Vec, norm: float, share: float, out: PETSc.Vec) -> Solution:
-        """So that about `share` of the true residual is left; 0 for the KSP's own tolerance."""
-        habits, iterations = self._habits, 0
-        if share and habits.pc_suffices and self._may_bypass:
-            self._jacobian.precondition(right, out)  # one step of GMRES would apply it twice
-            return Solution(True, habits.pc_left, False, by_pc=True)
-        while True:
-            rtol = max(share * habits.bias, self._rtol) if self._may_loosen else self._rtol
-            converged = self._solve(right, rtol, out)
-            iterations += self._ksp.getIterationNumber()
-            tight = rtol == self._rtol
-            if tight or not converged:
-                return Solution(converged, self._rtol * self._may_loosen, tight)
-            left = self._true_share(right, norm, out)
-            if left <= constants.DESCENT:
-                few = iterations <= constants.FEW and share >= constants.LOOSE
-                habits.pc_suffices = few and not habits.pc_has_failed
-                habits.pc_left = left ** (1 / max(iterations, 1))
-                return Solution(True, left, False)
-            habits.bias *= share / left
+    def measure_leftover(self, f: PETSc.Vec, y: PETSc.Vec) -> float:
+        operator = self.operator
+        if self.ksp.getType() == "preonly" and not matrices.holds_entries(operator):
+            self.leftover.zeroEntries()  # it may have no product
+        else:
+            operator.mult(y, self.leftover)
+            self.leftover.aypx(-1, f)
+        return float(self.leftover.norm())
 
-    def _solve(self, right: PETSc.Vec, rtol: float, out: PETSc.Vec) -> bool:
-        ksp = self._ksp
-        if ksp.getInitialGuessNonzero():
-            out.zeroEntries()
-        if rtol == self._rtol:
-            return self._jacobian.solve(right, out)
-        ksp.setTolerances(rtol=rtol)
+    def price_of_a_solve(self) -> float:
+        """For one of Newton's steps, by the cheaper way."""
+        prices = self._prices
+        own = self.iterations * prices.application
+        if not self.old_pc_pays():
+            return own + prices.set_up
+        if self.is_direct:
+            return (FEWEST_STEPS + 1) * (prices.application + prices.our_step)
+        return own
+
+    def price_of_an_inverse(self) -> float:
+        """For a kept step."""
+        iterations: float = self.iterations
+        if self.may_loosen():
+            iterations = 1 + iterations * math.log(LOOSEST) / math.log(PETSC_RTOL)
+        return iterations * self._prices.application
+
+    def adjust(self, stack: ExitStack, share: float, keeps_pc: bool) -> None:
+        """Prepare the KSP for a solve that Newton would not have made, until the stack closes."""
+        ksp = self.ksp
+        rtol, _, _, limit = ksp.getTolerances()
+        if keeps_pc:
+            stack.enter_context(self.old_pc())
+        if capi.flag("KSPGetErrorIfNotConverged", ksp):
+            capi.call("KSPSetErrorIfNotConverged", ksp, False)
+            stack.callback(capi.call, "KSPSetErrorIfNotConverged", ksp, True)
+        if ksp.getType() == "preonly":
+            return
+        stack.callback(ksp.setTolerances, rtol=rtol, max_it=limit)
+        if self.is_direct:  # our own iteration goes on from its first
+            ksp.setTolerances(rtol=0.5)
+        elif share > rtol and self.may_loosen():
+            ksp.setTolerances(rtol=share)
+        elif 0 < self.left < rtol:  # with a new PC it overshoots, and programs rely on that
+            ksp.setTolerances(rtol=max(self.left, EXACT))
+        if keeps_pc:
+            affordable = self.iterations + self._prices.set_up / self._prices.application
+            ksp.setTolerances(max_it=min(limit, math.ceil(affordable)))
+
+    @contextlib.contextmanager
+    def old_pc(self) -> Iterator[None]:
+        pc = self.ksp.getPC()
+        pc.setReusePreconditioner(True)
         try:
-            return self._jacobian.solve(right, out)
+            yield
         finally:
-            ksp.setTolerances(rtol=self._rtol)
+            pc.setReusePreconditioner(False)
 
-    def _true_share(self, right: PETSc.Vec, norm: float, out: PETSc.Vec) -> float:
-        """A KSP that is preconditioned from the left tests another norm."""
-        ksp, problem = self._ksp, self._problem
-        if ksp.getNormType() == PETSc.KSP.NormType.UNPRECONDITIONED:
-            return float(ksp.getResidualNorm() / norm)
-        spare = problem.layout.spare_vec
-        problem.counting(ksp.getOperators()[0].mult, out, spare)
-        return (
-            problem.layout.norms(np.subtract(spare.array_r, right.array_r, spare.array))[0] / norm
+    def judge_old_pc(self, x: PETSc.Vec, f: PETSc.Vec, y: PETSc.Vec, demand: Demand) -> int:
+        """After the KSP's solve with it. Returns the applications in all, or 0 if it has failed."""
+        prices, steps = self._prices, self.ksp.getIterationNumber()
+        is_solved = self.ksp.getConvergedReason() > 0
+        price, digits = steps * prices.application, None
+        if is_solved and self.is_direct:
+            step_price = prices.application + prices.our_step
+            model = _LinearModel(self, x, f, demand)
+            d = y.array_r.copy()
+            limit = prices.set_up / step_price
+            is_solved, more, digits = self._anderson.solve(model, d, model.residual(d), limit)
+            np.add(d, self.correction.array_r, y.array)
+            steps, price = steps + more, price + more * step_price
+        elif steps:
+            digits = -math.log10(self.ksp.getTolerances()[0] or EXACT) / steps
+        self.ageing.see(price, digits)
+        self._patience.see(is_solved)
+        return max(steps, 1) if is_solved else 0
+
+    def solve(self, right: PETSc.Vec, out: PETSc.Vec) -> bool:
+        """By the KSP as it stands. Returns whether it has converged."""
+        out.zeroEntries()
+        self.ksp.solve(right, out)
+        return bool(self.ksp.getConvergedReason() > 0)
+
+    def invert(self, right: PETSc.Vec) -> Array:
+        """M⁻¹·right, by the PC alone if that is exact. NaN if the KSP fails."""
+        out, operator = self.correction, self.operator
+        if self.is_direct and not (operator.getNullSpace() or operator.getTransposeNullSpace()):
+            self.ksp.getPC().apply(right, out)
+        elif not self.solve(right, out):
+            out.array[:] = math.nan
+        return out.array_r
+
+
+class _LinearModel:
+    """F − J·d = 0, as an equation for `Anderson`."""
+
+    def __init__(self, linear: Linear, x: PETSc.Vec, f: PETSc.Vec, demand: Demand) -> None:
+        self._linear, self._x, self._f, self._demand = linear, x, f, demand
+        self._operator = linear.operator
+        self.correction = linear.invert
+        self.rtol = max(demand.share, demand.rtol)
+        self.goal = max(demand.share * f.norm(), demand.goal) or math.inf
+
+    def residual(self, d: Array) -> PETSc.Vec:
+        linear = self._linear
+        linear.correction.array[:] = d
+        self._operator.mult(linear.correction, linear.leftover)
+        linear.leftover.aypx(-1, self._f)
+        return linear.leftover
+
+    def weights(self, d: Array) -> Array:
+        demand, x = self._demand, self._x.array_r - d
+        slack = demand.share * abs(d) if demand.share else 0.0
+        return self._linear.accuracy.weights(
+            self._operator, x, x - demand.first_x, demand.rtol, slack
         )
-
-
-def fingerprint(snes: Any) -> tuple[int, ...]:
-    """Changes if the host writes to a matrix, replaces one, or gives the KSP others."""
-    ksp = snes.getKSP()
-    is_set = capi.get("KSPGetOperatorsSet", ksp, c_int, after=1)
-    matrices = [*snes.getJacobian()[:2], *(ksp.getOperators() if is_set else ())]
-    return tuple(n for mat in matrices if mat for n in (capi.identity(mat), mat.stateGet()))

@@ -23,17 +23,6 @@ class NewtonSettings(Settings):
     def needs_matrix(self) -> bool:
         return True
 
-    @property
-    def applies_right_npc(self) -> bool:
-        return True
-
-    def missing_matrix(self, prefix: str) -> str:
-        return (
-            "snes_aa.AANewton needs a Jacobian, but the SNES has none: give it one, a DM that "
-            f"creates a matrix, -{prefix}snes_fd or -{prefix}snes_mf; or use snes_aa.Auto, "
-            "which needs none"
-        )
-
     def describe(self) -> list[str]:
         cost = self.jacobian_cost
         shown = cost if isinstance(cost, str) else f"{cost:g} iterations"

@@ -24,11 +24,6 @@ class Settings:
     def needs_matrix(self) -> bool:
         return self.pc != "none"
 
-    @property
-    def applies_right_npc(self) -> bool:
-        """Whether the strategy does so itself, and the NPC is no part of the map."""
-        return False
-
     def missing_matrix(self, prefix: str) -> str:
         return (
             f"-{prefix}snes_aa_pc needs a matrix, but the SNES has none: give it a Jacobian or "

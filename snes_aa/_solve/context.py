@@ -13,10 +13,10 @@ from petsc4py import PETSc
 from .._host import bounds, capi, compat, defaults, jacobian, locks, members
 from .._host.problem import Problem
 from .._iterates.protocol import Strategy
+from .._iterates.record import Record
 from .._options import table
 from .._options.settings import Reader, Settings
 from . import loop
-from .record import Record
 from .workspace import Key, Workspace
 
 _Method = TypeVar("_Method", bound=Callable[..., None])
@@ -114,6 +114,9 @@ class Solver:
         compat.repair_left_npc(snes)
         # It spares FAS an evaluation. With a left NPC, the function Vec does not hold F.
         capi.call("SNESSetAlwaysComputesFinalResidual", snes, not compat.has_left_npc(snes))
+        self._set_up_matrices(snes)
+
+    def _set_up_matrices(self, snes: PETSc.SNES) -> None:
         if self._settings.needs_matrix or jacobian.residual_needs_matrix(snes):
             jacobian.set_up(snes)
 

@@ -13,7 +13,7 @@ from .._host.layout import Array
 from .._host.problem import Failure, Problem
 from .._iterates.iterates import Iterates
 from .._iterates.protocol import Run
-from .record import Record
+from .._iterates.record import Record
 from .stopping import Stopping
 from .workspace import Workspace
 

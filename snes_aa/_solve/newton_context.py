@@ -6,16 +6,17 @@ from typing import Any, Callable, ClassVar
 
 from petsc4py import PETSc
 
-from .._host import compat, line_search, locks, newtonls
+from .._host import compat, jacobian, line_search, locks
 from .context import Solver
 
 
 class NewtonSolver(Solver):
-    """It has the limits and the line search of `newtonls`, and hands some solves over to it."""
+    """It has the limits, the matrices and the line search of `newtonls`."""
 
     _limits: ClassVar[dict[str, float]] = {}
-    _why_only_newton: Callable[..., str]
-    _handed_over = ""  # why, if the last solve was
+    _make_method: Callable[..., Any]
+    _method: Any = None
+    _key: object = None  # what the method depends on
 
     def create(self, snes: PETSc.SNES) -> None:
         super().create(snes)
@@ -26,24 +27,29 @@ class NewtonSolver(Solver):
             compat.precondition_function(snes)
         super().setUp(snes)
 
+    def _set_up_matrices(self, snes: PETSc.SNES) -> None:
+        jacobian.set_up_as_newtonls(snes)
+
+    def reset(self, snes: PETSc.SNES) -> None:
+        if self._method is not None:
+            self._method.destroy()
+        self._method = self._key = None
+
     def _describe(self) -> list[str]:
-        why = self._handed_over
-        return super()._describe() + [f"solved as by newtonls: {why}"] * bool(why)
+        return [*self._settings.describe(), *(self._method.describe() if self._method else [])]
 
     def _solve(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
-        why = self._why_only_newton(snes, self._members, x, self._settings)
-        if why and why != self._handed_over:
-            self._require_matrix(snes)
-            if self._settings.monitor:
-                PETSc.Sys.Print(f"    SNES AA solves as newtonls: {why}", comm=snes.getComm())
-        self._handed_over = why
-        if not why:
-            return super()._solve(snes, b, x)
+        key = self._settings, x.getType(), x.getOwnershipRanges().tobytes(), snes.getKSP().handle
+        if key != self._key:
+            self.reset(snes)
+            jacobian.set_up_as_newtonls(snes)  # our type may be newer than the set-up
+            self._method, self._key = self._make_method(self._settings, snes, x), key
         self.records = []
         try:
-            newtonls.solve(snes)
+            self._method.solve(snes, self._members, x, self.records)
         except BaseException as error:
-            locks.unlock(x)
+            self.reset(snes)
+            locks.unlock(x, snes.getFunction()[0])
             locks.unlock_argument(compat.original_exception(error))
             locks.discard_work_vectors(snes)
             raise

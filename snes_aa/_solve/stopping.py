@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from .._host import capi
+from .._host import capi, stepper
 from .._host.compat import SCHEDULE_SKIPS_THE_TEST, Reason
 from .._host.layout import EPS
 from .._iterates.protocol import Run
@@ -31,7 +31,7 @@ class Stopping:
         always = snes.getNormSchedule() in (schedule.ALWAYS, schedule.DEFAULT)
         self._tested = always or not SCHEDULE_SKIPS_THE_TEST
         test = problem.members.convergence_test
-        self._default = test == capi.address("SNESConvergedDefault")
+        self._default = stepper.has_default_test(problem.members)
         # A smoother or NPC is meant to do its sweeps, even at the root.
         self._may_stagnate = test != capi.address("SNESConvergedSkip") and (always or rtol > 0)
         self._may_succeed = rtol > 0 and self._default

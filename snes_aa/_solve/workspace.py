@@ -30,7 +30,7 @@ class Key(NamedTuple):
     @classmethod
     def of(cls, snes: PETSc.SNES, members: Any, x: PETSc.Vec, settings: Settings) -> Key:
         vectors = x.getType(), x.getOwnershipRanges().tobytes()
-        maps = Choice.of(snes, members, settings.pc, not settings.applies_right_npc)
+        maps = Choice.of(snes, members, settings.pc)
         return cls(settings, vectors, maps, line_search.has_post_check(members))
 
 

@@ -118,12 +118,6 @@ class Window:
         self.layout.add_combination(-fit.gamma, self._rows.delta_r[fit.slots], self.r, out)
         events.UPDATE.end()
 
-    def add_shift(self, fit: Fit, out: Array) -> None:
-        """out += ΔG·γ, which is x − x̄ if σ is 0."""
-        events.UPDATE.begin()
-        self.layout.add_combination(fit.gamma[::-1], self._rows.delta_g[fit.slots][::-1], out, out)
-        events.UPDATE.end()
-
     def secant(self) -> tuple[float, float]:
         """‖Δx‖ and ‖Δr‖ between the last two iterates, straight after they were accepted."""
         step, square = self._secant

@@ -1,0 +1,40 @@
+"""Gives a program that solves with the KSP after the SNES the Jacobian that it expects there."""
+
+from __future__ import annotations
+
+from ctypes import c_void_p
+from typing import Any
+
+from petsc4py import PETSc
+
+from .._host import capi, matrices
+from .._host.layout import Layout
+from .linear import Linear
+
+VECTORS = 1
+
+
+class Afterwards:
+    """A PC that is older than its matrix needs no help: PETSc sets it up when it is next used."""
+
+    def __init__(self, layout: Layout, linear: Linear) -> None:
+        self._linear, self._root = linear, layout.new_vec()
+        self.program_uses_ksp = False
+
+    def watch(self, snes: Any, root: PETSc.Vec, matrix_is_old: bool) -> None:
+        """Until the next solve of the SNES."""
+        ksp = self._linear.ksp
+        # No reference to the SNES may outlast the solve: it holds us.
+        handle, operators = c_void_p(snes.handle), snes.getJacobian()[:2]
+        if matrix_is_old:
+            root.copy(self._root)
+            left_as = matrices.states(ksp, *operators)
+
+        def before_linear_solve(*_: int) -> None:
+            self._linear.hooks.remove()
+            self.program_uses_ksp = True
+            if matrix_is_old and matrices.states(ksp, *operators) == left_as:
+                capi.call("SNESComputeJacobian", handle, self._root, *operators)
+            ksp.setOperators(*ksp.getOperators())
+
+        self._linear.hooks.install(before_linear_solve)
