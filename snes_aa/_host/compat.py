@@ -25,6 +25,11 @@ solve: Callable[..., Any] = getattr(
 )
 
 
+def scales_matrix(ksp: Any) -> bool:
+    """-ksp_diagonal_scale, which PETSc 3.26 no longer has."""
+    return hasattr(capi.library, "KSPGetDiagonalScale") and capi.flag("KSPGetDiagonalScale", ksp)
+
+
 def has_left_npc(snes: Any) -> bool:
     return snes.hasNPC() and snes.getNPCSide() == PETSc.PC.Side.LEFT
 

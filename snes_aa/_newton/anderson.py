@@ -13,9 +13,11 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._host.layout import Array, Layout
+from .constants import OUTLIER
 from .pairs import Pairs
 
-_UNSETTLED = 0.3  # of its own change; an unknown with a larger correction has no known size yet
+_BEST_RATE = 4.0  # digits for each step
+_UNSETTLED = 0.1  # of its own change; an unknown with a larger correction has no known size yet
 
 
 class Equation(Protocol):
@@ -58,34 +60,37 @@ class Anderson:
         fewest: int = 1,
     ) -> Outcome:
         """Improve d, whose residual is given, in place."""
-        pairs, ranks = self._pairs, self._layout.ranks
-        steps, excesses = 0, []
+        excesses: list[float] = []  # of the error over what is allowed
         weights = last = None
-        while residual is not None:
-            norm = residual.norm()
-            if not math.isfinite(norm):
-                break
+        while residual is not None and math.isfinite(norm := residual.norm()):
             e = equation.correction(residual)
-            steps += 1
-            plain = d + e
-            if weights is None:
-                weights, last = equation.weights(plain), None
-                pairs.clear()
-            weighted = e * weights
-            (error,) = ranks.max(abs(weighted).max(initial=0))
-            excesses.append(max(error, norm / equation.goal))
-            if excesses[-1] <= 1 and steps >= fewest:
-                return Outcome(True, steps, _digits_per_step(excesses))
-            if not math.isfinite(error) or _is_hopeless(excesses, limit):
-                break
-            if last is not None:
-                pairs.add(weighted - last[0], plain - last[1])
+            with np.errstate(all="ignore"):  # the error reveals what is not finite
+                plain = d + e
+                if weights is None:
+                    weights, last = equation.weights(plain), None
+                    self._pairs.clear()
+                weighted = e * weights
+                error = self._error(weighted)
+                excesses.append(max(error, norm / equation.goal))
+                if excesses[-1] <= 1 and len(excesses) >= fewest:
+                    return Outcome(True, len(excesses), _digits_per_step(excesses))
+                if not math.isfinite(error) or _is_hopeless(excesses, limit):
+                    break
+                d[:] = plain
+                if last is not None:
+                    d -= self._pairs.add_and_fit(weighted - last[0], plain - last[1], weighted)
             last = weighted, plain
-            np.subtract(plain, pairs.combine(pairs.fit(weighted)), d)
             if error * equation.rtol > _UNSETTLED:
                 weights = None
             residual = equation.residual(d)
-        return Outcome(False, steps, _digits_per_step(excesses))
+        return Outcome(False, len(excesses), _digits_per_step(excesses))
+
+    def _error(self, weighted: Array) -> float:
+        """The root mean square, in which no single unknown may hide."""
+        ranks, sizes = self._layout.ranks, abs(weighted)
+        squares = ranks.sum(np.array([sizes.dot(sizes)], float))[0]
+        (largest,) = ranks.max(sizes.max(initial=0))
+        return max(largest / OUTLIER, math.sqrt(squares / self._layout.global_size))
 
 
 def _digits_per_step(excesses: list[float]) -> float | None:
@@ -99,7 +104,7 @@ def _is_hopeless(excesses: list[float], limit: float) -> bool:
     steps_left = limit - len(excesses)
     if steps_left < 1:
         return True
-    if len(excesses) < 3:
-        return False
+    if len(excesses) < 3:  # one step does not show the rate
+        return math.log10(excesses[-1] or 1) > _BEST_RATE * steps_left
     rate = _digits_per_step(excesses[-4:])
     return rate is None or rate * steps_left < math.log10(excesses[-1])

@@ -31,7 +31,7 @@ def why_only_watched(snes: Any, view: Any, x: PETSc.Vec, linear: Linear) -> str:
         return "the program has set a lag"
     if snes.getUseEW() or not linear.hooks.are_free():
         return "the program has hooks on the KSP"
-    if capi.flag("KSPGetDiagonalScale", linear.ksp):
+    if compat.scales_matrix(linear.ksp):
         return "the KSP scales the matrix"
     if snes.hasNPC():
         return "an NPC shares the matrix"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any, NamedTuple
@@ -21,15 +22,17 @@ from .prices import Prices
 from .renewal import Ageing, Patience
 
 VECTORS = 3
+_BONUS = 5.0
 
 
 class Demand(NamedTuple):
     """On one linear solve."""
 
-    share: float  # of the residual that it may leave; 0 for as little as under Newton
-    goal: float  # of the SNES, for the norm of F
-    rtol: float  # for the error in x
+    share: float  # of the step, that it may get wrong; 0 for as little as under Newton
+    residual: float  # that it may leave
+    rtol: float  # for the error in x, when the solve ends
     first_x: Array
+    digits: float  # about so many that takes; 0 if it is not known
 
 
 class Linear:
@@ -43,7 +46,8 @@ class Linear:
         self.ageing = Ageing(0.0)
         self.set_ups = 0
         self._source: tuple[int, int] | None = None  # the PC's matrix, and its state then
-        self._patience = Patience()
+        self._patiences: dict[int, Patience] = defaultdict(Patience)
+        self._patience = Patience()  # of the present iteration
 
     def forget(self) -> None:
         self._source = None
@@ -66,17 +70,29 @@ class Linear:
     def old_pc_pays(self) -> bool:
         prices = self._prices
         if self.is_direct:
-            return prices.set_up > FEWEST_STEPS * (prices.application + prices.our_step)
+            return self._affordable() > FEWEST_STEPS
         return self.ksp.getType() != "preonly" and prices.set_up > FEWEST_STEPS * prices.application
 
     def is_new_matrix(self) -> bool:
         return self._state() != self._source
 
-    def keeps_pc(self) -> bool:
+    def keeps_pc(self, demand: Demand, iteration: int) -> bool:
         """For the matrix that has just been assembled."""
         if self._source is None or self._state()[0] != self._source[0] or not self.is_new_matrix():
             return False
-        return not self.ageing.is_worn and self.old_pc_pays() and self._patience.allows_a_try()
+        if self.ageing.is_worn or not self.old_pc_pays():
+            return False
+        if self.is_direct and demand.digits > self.ageing.digits_per_step * self._affordable():
+            return False
+        if not self.is_direct and demand.share == PETSC_RTOL:  # far from the root
+            return False
+        # Solves are alike, so what has failed in one iteration will fail in that of the next.
+        self._patience = self._patiences[iteration]
+        return self._patience.allows_a_try()
+
+    def _affordable(self) -> float:
+        """The steps of our Krylov method that cost as much as a set-up."""
+        return self._prices.set_up / (self._prices.application + self._prices.our_step)
 
     def _state(self) -> tuple[int, int]:
         matrix = self.ksp.getOperators()[1]
@@ -163,7 +179,7 @@ class Linear:
             step_price = prices.application + prices.our_step
             model = _LinearModel(self, x, f, demand)
             d = y.array_r.copy()
-            limit = prices.set_up / step_price
+            limit = self._affordable()
             is_solved, more, digits = self._anderson.solve(model, d, model.residual(d), limit)
             np.add(d, self.correction.array_r, y.array)
             steps, price = steps + more, price + more * step_price
@@ -196,8 +212,10 @@ class _LinearModel:
         self._linear, self._x, self._f, self._demand = linear, x, f, demand
         self._operator = linear.operator
         self.correction = linear.invert
-        self.rtol = max(demand.share, demand.rtol)
-        self.goal = max(demand.share * f.norm(), demand.goal) or math.inf
+        # The last correction is added too, unchecked. That gains a digit, as a rule.
+        self._share = _BONUS * demand.share
+        self.rtol = max(self._share, demand.rtol)
+        self.goal = _BONUS * demand.residual or math.inf
 
     def residual(self, d: Array) -> PETSc.Vec:
         linear = self._linear
@@ -208,7 +226,7 @@ class _LinearModel:
 
     def weights(self, d: Array) -> Array:
         demand, x = self._demand, self._x.array_r - d
-        slack = demand.share * abs(d) if demand.share else 0.0
+        slack = self._share * abs(d) if self._share else 0.0
         return self._linear.accuracy.weights(
             self._operator, x, x - demand.first_x, demand.rtol, slack
         )

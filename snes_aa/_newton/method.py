@@ -7,6 +7,7 @@ its iterates a `shortcut` may reach the root without them. After a dead end, the
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 from typing import Any
 
@@ -86,7 +87,7 @@ class Newton:
         """PETSc's loop, with our hooks. A failure in it raises no error yet."""
         snes, view = solve.snes, solve.view
         whole = limits.takes_whole_steps(snes, view)
-        began = self._prices.now()
+        self._steps.begin()
 
         def at_iterate(iteration: int) -> None:
             if iteration:
@@ -96,8 +97,7 @@ class Newton:
                 self._first_f[:] = solve.f.array_r
             if whole and self._take_shortcut(solve):
                 raise Leave
-            expected = self._forecast.next_step(solve.path, view.norm) if whole else None
-            self._steps.prepare(solve, self._first_x, expected, began)
+            self._steps.prepare(solve, self._first_x, self._forecast if whole else None)
             self._newtons_steps += 1
 
         try:
@@ -114,7 +114,7 @@ class Newton:
             self._steps.complete(solve)
         if view.reason > 0 and solve.path:
             self._steps.finish(solve)
-            self._forecast.learn(solve.path, solve.goal, self._distance(solve))
+            self._forecast.learn(solve.path, solve.goal)
         self._conclude(solve, matrix_is_old=False)
 
     def _take_shortcut(self, solve: Solve) -> bool:
@@ -130,24 +130,20 @@ class Newton:
             return False
         if not limits.may_keep_matrix(snes, self._linear, self._steps.fingerprint):
             return False
-        trail = self._shortcut.take(solve, self._first_x, rest)
+        recount = functools.partial(forecast.sure_rest, solve.path, solve.view.norm, goal, strict)
+        trail = self._shortcut.take(solve, self._first_x, rest, recount)
         self._steps.note_matrices(solve)
         if trail is None:
             return False
         solve.strays += 1
-        if solve.path:
-            forecast.learn(solve.path + rest, goal, self._distance(solve))
-        else:
-            forecast.count_shortcut(self._distance(solve))
+        rest = trail.newtons
+        forecast.count_shortcut(solve.path, rest)
         try:
             report(solve, trail, len(rest), self._window)
         except DeadEnd as dead_end:
             self._given_up = str(dead_end)
             raise
         return True
-
-    def _distance(self, solve: Solve) -> float:
-        return self._layout.norms(self._first_x - solve.x.array_r)[0]
 
     def _conclude(self, solve: Solve, matrix_is_old: bool) -> None:
         view = solve.view

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from .._host import compat
 from .._host.layout import DTYPE, EPS, Array, Layout
 
-_RIDGE = 1 + 50 * EPS  # on the diagonal, so that dependent pairs cannot give a wild γ
+_RIDGE = 50 * EPS  # on the diagonal, so that dependent pairs cannot give a wild γ
 
 
 class Pairs:
@@ -20,43 +18,28 @@ class Pairs:
         self._a, self._b = layout.allocate(depth), layout.allocate(depth)
         self._gram = np.zeros((depth, depth), DTYPE)
         self._added = 0
-        self._unmeasured: list[int] = []
-
-    def __len__(self) -> int:
-        return min(self._added, self._depth)
 
     def clear(self) -> None:
-        self._added, self._unmeasured = 0, []
+        self._added = 0
 
-    def add(self, a: Array, b: Array) -> None:
-        if self._depth:
-            slot = self._added % self._depth
-            self._a[slot], self._b[slot] = a, b
-            self._added += 1
-            if slot not in self._unmeasured:
-                self._unmeasured.append(slot)
+    def add_and_fit(self, a: Array, b: Array, r: Array) -> Array | float:
+        """Returns Bγ."""
+        if not self._depth:
+            return 0.0
+        slot, count = self._added % self._depth, min(self._added + 1, self._depth)
+        self._a[slot], self._b[slot] = a, b
+        self._added += 1
+        rows, gram = self._a[:count], self._gram[:count, :count]
+        products = np.concatenate([rows.dot(a.conj()), rows.dot(r.conj())]).conj()
+        column, right = self._ranks.sum(products).reshape(2, count)
+        gram[:, slot], gram[slot] = column, column.conj()
+        return solve_normal_equations(gram, right).dot(self._b[:count])
 
-    def fit(self, r: Array) -> Array:
-        count = len(self)
-        if not count:
-            return np.zeros(0, DTYPE)
-        a, gram = self._a[:count], self._gram[:count, :count]
-        sides = [r, *(a[slot] for slot in self._unmeasured)]
-        products = np.array([a.dot(side.conj()) for side in sides]).conj()
-        self._ranks.sum(products.reshape(-1))
-        for slot, column in zip(self._unmeasured, products[1:]):
-            gram[:, slot], gram[slot] = column, column.conj()
-            gram[slot, slot] = column[slot].real * _RIDGE
-        self._unmeasured = []
-        scales = gram.diagonal().real ** -0.5
-        gamma = compat.solve(gram * scales * scales[:, None], (products[0] * scales)[:, None])
-        gamma = gamma[:, 0] * scales
-        return gamma if np.isfinite(gamma).all() else np.zeros(count, DTYPE)
 
-    def combine(self, gamma: Array) -> Any:
-        """Bγ."""
-        return gamma.dot(self._b[: len(gamma)]) if len(gamma) else 0.0
-
-    def explained(self, gamma: Array) -> Array:
-        """Aγ."""
-        return gamma.dot(self._a[: len(gamma)])
+def solve_normal_equations(gram: Array, right: Array) -> Array:
+    """0 where they have no solution."""
+    scales = gram.diagonal().real ** -0.5
+    scaled = gram * scales * scales[:, None]
+    scaled.flat[:: len(scales) + 1] += _RIDGE
+    gamma = compat.solve(scaled, (right * scales)[:, None])[:, 0] * scales
+    return gamma if np.isfinite(gamma).all() else np.zeros_like(gamma)

@@ -1,13 +1,16 @@
-"""The path that Newton's method takes, in norms, and a forecast of the rest of it."""
+"""The path that Newton's method takes, in norms, and a forecast of the rest of it.
+
+A step of length s leaves a residual of c·sᵖ, and is followed by one of length ω·sᵖ. The order p
+is 2 for an exact Jacobian and 1 for a Picard matrix. Lengths tell more than residuals do: in
+finite elements, a good step often raises ‖F‖.
+"""
 
 from __future__ import annotations
 
 import math
 from typing import NamedTuple
 
-from .constants import CALM, DRIFT, LONGEST_TRUST, TRUST
-
-_LEAST_RATE = 1e-100
+from .constants import CALM, DRIFT, FAST, HARMLESS, LONGEST_TRUST, TRUST
 
 
 class Step(NamedTuple):
@@ -15,17 +18,13 @@ class Step(NamedTuple):
 
     residual: float  # before it
     length: float
-    nonlinear: float  # the share of the residual that F's curvature leaves
-    linear: float  # the share that the user's linear solver leaves
+    remainder: float  # the residual that F's curvature leaves
+    linear: float  # the share of the residual that the user's linear solver leaves
     is_whole: bool  # the line search has not shortened it
 
     @property
-    def rate(self) -> float:
-        return math.hypot(self.nonlinear, self.linear)
-
-    @property
-    def is_calm(self) -> bool:
-        return self.is_whole and self.rate < CALM
+    def residual_after(self) -> float:
+        return math.hypot(self.remainder, self.linear * self.residual)
 
 
 class Goal(NamedTuple):
@@ -36,32 +35,44 @@ class Goal(NamedTuple):
     steps: int  # the limit
 
     def is_met_by(self, step: Step) -> bool:
-        return step.residual * step.rate <= self.residual or step.length < self.length
+        return step.residual_after <= self.residual or step.length < self.length
 
 
 class Forecast:
-    """It scales the last path that was followed to its end.
-
-    If F's curvature over the way to the root is t times what it was, step k of a quadratic
-    convergence leaves t^(2ᵏ) times as much as it did.
-    """
+    """It scales the last path that was followed to its end, or extends the present one."""
 
     def __init__(self) -> None:
         self._known: list[Step] = []
-        self._distance = self._last_distance = 0.0  # of its root, and of the latest solve's
-        self._age, self._trust = 0, TRUST
+        self._order: float | None = None
+        self._age, self._trust = 0, TRUST  # solves since one was followed to its end, and the limit
+        self._unseen = 0  # solves since the first step of one was seen
+        self._drift = 1.0  # the factor by which F's curvature has lately changed in a solve
+        self._stretch = 1.0  # the last solve's way to the root, over the known path's
 
-    def learn(self, path: list[Step], goal: Goal, distance: float) -> None:
+    def learn(self, path: list[Step], goal: Goal) -> None:
         """From a solve that Newton's steps have ended."""
         if self._age:
-            expected = self.rest([], path[0].residual, goal)
+            expected = self.rest([], path[0].residual, goal, path[0].length)
             confirmed = len(expected) == len(path)
             self._trust = min(2 * self._trust, LONGEST_TRUST) if confirmed else TRUST // 2
-        self._known, self._age = path, 0
-        self._distance = self._last_distance = distance
+        self._order = _order(path, FAST) or _order(path[-2:], CALM) or self._order
+        self._replace_known(path)
+        self._age = 0
 
-    def count_shortcut(self, distance: float) -> None:
-        self._age, self._last_distance = self._age + 1, distance
+    def count_shortcut(self, taken: list[Step], rest: list[Step]) -> None:
+        self._age = self._age + 1 if self._known else LONGEST_TRUST
+        if taken:
+            self._replace_known(taken + rest)
+        else:
+            self._unseen += 1
+            self._stretch = rest[0].length / self._known[0].length
+
+    def _replace_known(self, path: list[Step]) -> None:
+        expected = self.next_step([], path[0].residual, path[0].length)
+        if expected and expected.remainder and path[0].remainder:
+            drift = _factor(path[0].remainder / expected.remainder) ** (1 / (self._unseen + 1))
+            self._drift = max(drift, math.sqrt(self._drift))
+        self._known, self._unseen, self._stretch = path, 0, 1.0
 
     def forget(self) -> None:
         self._known, self._age = [], 0
@@ -71,77 +82,78 @@ class Forecast:
         ends = [goal.is_met_by(step) for step in self._known]
         return bool(ends) and ends[-1] and not any(ends[:-1])
 
-    def next_step(self, taken: list[Step], residual: float, stretch: float = 1.0) -> Step | None:
-        """None if there is nothing to go by. `stretch` is a doubt about the curvature."""
-        k, known = len(taken), self._known
-        if not k:
-            if not known:
-                return None
-            ratio = residual / known[0].residual
-            nonlinear = known[0].nonlinear * ratio * stretch
-            return known[0]._replace(
-                residual=residual, length=known[0].length * ratio, nonlinear=nonlinear
-            )
-        last = taken[-1]
-        if k < len(known) and last.is_calm and known[k - 1].is_calm:
-            like, ratio = known[k], last.nonlinear / max(known[k - 1].nonlinear, _LEAST_RATE)
-            nonlinear = like.nonlinear * ratio ** _order(known[k - 1], like)
-        elif k < len(known) and not known[k].is_calm:
-            like, nonlinear = known[k], known[k].nonlinear
-        else:
-            order = _order(taken[-2], last) if k > 1 else 2.0
-            like, nonlinear = last, last.nonlinear * min(last.rate, 1.0) ** (order - 1)
-        length = like.length * residual / like.residual
-        return Step(residual, length, nonlinear, last.linear, like.is_whole)
+    def next_step(self, taken: list[Step], residual: float, length: float = 0.0) -> Step | None:
+        """None if there is nothing to go by. Its length is estimated, unless it is given."""
+        known, k = self._known, len(taken)
+        if not residual or not (taken or known):
+            return None
+        order = self._order or _order(taken, FAST) or 2.0
+        like = known[k] if k < len(known) else taken[-1]
+        length = length or like.length * residual / like.residual
+        if taken and not 1 / DRIFT < length / like.length < DRIFT:
+            like = taken[-1]
+        remainder = _scaled(like, length, order)
+        if taken and like is not taken[-1] and (expected := _scaled(known[k - 1], taken[-1].length, order)):
+            remainder *= taken[-1].remainder / expected  # as the curvature has changed
+        return Step(residual, length, remainder, like.linear, like.is_whole)
 
-    def rest(
-        self, taken: list[Step], residual: float, goal: Goal, stretch: float = 1.0
-    ) -> list[Step]:
+    def contraction(self, taken: list[Step], step: Step) -> float:
+        """The length of the step after this one, over this one's. 1 after a shortened step."""
+        after = self.next_step([*taken, step], step.residual_after)
+        if not step.is_whole:
+            return 1.0
+        return after.length / step.length if after else 0.0
+
+    def rest(self, taken: list[Step], residual: float, goal: Goal, length: float = 0.0) -> list[Step]:
         """The steps that Newton has still to take. Empty unless they are calm and succeed."""
         path = list(taken)
-        while len(path) < goal.steps:
-            step = self.next_step(path, residual, stretch)
-            if step is None:
+        while len(path) < goal.steps and (step := self.next_step(path, residual, length)):
+            if goal.is_met_by(step):
+                return [*path[len(taken) :], step]
+            if self.contraction(path, step) > CALM:
                 break
             path.append(step)
-            if step.length < goal.length:  # its rate may be that of rounding
-                return path[len(taken) :]
-            if not step.is_calm:
-                break
-            if goal.is_met_by(step):
-                return path[len(taken) :]
-            residual *= step.rate
+            residual, length = step.residual_after, 0.0
         return []
 
-    def sure_rest(self, taken: list[Step], residual: float, goal: Goal, strict: bool) -> list[Step]:
+    def sure_rest(
+        self, taken: list[Step], residual: float, goal: Goal, strict: bool, length: float = 0.0
+    ) -> list[Step]:
         """The same, if their number can be reported as Newton's. `strict` admits no doubt of it."""
-        if taken:  # two steps show the order of convergence
-            is_known = len(taken) > 1 or len(self._known) > 1
-            return self.rest(taken, residual, goal) if is_known and taken[-1].is_calm else []
-        if not self._known or self._age >= self._trust:
+        known = self._known
+        if known and self._age >= self._trust:
             return []
-        rest = self.rest([], residual, goal)
+        rest = self.rest(taken, residual, goal, length)
         if not rest or rest[0].length < goal.length:
             return rest
-        ratio = residual / self._known[0].residual
-        if ratio > DRIFT:
+        if taken:
+            is_calm = taken[-1].is_whole and rest[0].length < CALM * taken[-1].length
+            return rest if is_calm and (self._order or _order(taken, FAST)) else []
+        if rest[0].length > DRIFT * known[0].length:
             return []
-        if strict and self._distance and self._last_distance:
-            # A step size may be hidden in F's scale, and then shows in the distance alone.
-            doubt = max(_factor(ratio), _factor(self._last_distance / self._distance) ** 2)
-            if any(len(self.rest([], residual, goal, t)) != len(rest) for t in (doubt, 1 / doubt)):
-                return []
-        return rest
+        # A change of the step size changes F's curvature as much as the way to the root.
+        stretch = length / known[0].length if length else self._stretch
+        doubt = _factor(stretch) * self._drift ** (self._unseen + 1) / HARMLESS
+        if doubt <= 1 or not strict:
+            return rest
+        lengths = rest[0].length * doubt, rest[0].length / doubt
+        counts = {len(self.rest([], residual, goal, length)) for length in lengths}
+        return rest if counts == {len(rest)} else []
 
 
-def _order(before: Step, after: Step) -> float:
-    """Of the convergence: 2 for an exact Jacobian, 1 for a Picard matrix."""
-    if not (0 < before.rate < 1 and before.nonlinear > 0 and after.nonlinear > 0):
-        return 2.0
-    return min(
-        max(1 + math.log(after.nonlinear / before.nonlinear) / math.log(before.rate), 1.0), 2.0
-    )
+def _scaled(step: Step, length: float, order: float) -> float:
+    """Its remainder, had it been so long."""
+    return float(step.remainder * min(length / step.length, 1e9) ** order)
 
 
 def _factor(ratio: float) -> float:
-    return max(ratio, 1 / ratio)
+    return min(max(ratio, 1 / ratio), 1e3)
+
+
+def _order(path: list[Step], fall: float) -> float | None:
+    """From the first two steps whose lengths fall so far. Later ones may show only rounding."""
+    for before, after in zip(path, path[1:]):
+        if after.length < fall * before.length and before.remainder and after.remainder:
+            order = math.log(after.remainder / before.remainder, after.length / before.length)
+            return 1.0 if order < 1.3 else 2.0
+    return None

@@ -15,14 +15,14 @@ from .._host import matrices, stepper
 from .._host.layout import Layout
 
 _FLOP = 0.6  # of a sparse kernel
-_FUNCTION, _ASSEMBLY = 12.0, 36.0  # for each nonzero of the matrix, by finite elements
+_FUNCTION, _ASSEMBLY = 15.0, 55.0  # for each nonzero of the matrix, by finite elements
 _STENCIL = 0.25  # of those, on a DMDA
 _CALLBACK = 1e5  # a framework in Python, for each call of F; an assembly takes three times that
 _OUR_STEP, _OUR_ROW = 6e4, 15.0  # one of Anderson's steps: its Python, and for each unknown
-_DENSE_FLOP, _FACTOR_ENTRY, _FACTOR_ROW = 0.04, 12.0, 500.0  # a multifrontal factorization
-_SOLVE_ENTRY, _SOLVE_ROW = 1.5, 200.0  # and its solve
-_CYCLE = 12.0  # of hypre's multigrid, for each nonzero
-_CYCLES_PER_SET_UP = 6.0  # of an algebraic multigrid
+_DENSE_FLOP, _FACTOR_ENTRY, _FACTOR_ROW = 0.04, 16.0, 1100.0  # a multifrontal factorization
+_SOLVE_ENTRY, _SOLVE_ROW = 1.5, 250.0  # and its solve
+_CYCLE = 18.0  # of hypre's multigrid, for each nonzero
+_CYCLES_PER_SET_UP = 4.5  # of an algebraic multigrid
 _UNKNOWN_FILL = 8.0  # of a factorization that reports nothing
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 
 class Ageing:
     """A PC is renewed once it gains less than it has on average, its set-up counted in.
@@ -12,9 +14,11 @@ class Ageing:
     def __init__(self, price_of_set_up: float) -> None:
         self._spent, self._gained = price_of_set_up, 0.0
         self.is_worn = False
+        self.digits_per_step = math.inf  # at its last use
 
     def see(self, price: float, digits_per_step: float | None) -> None:
         if digits_per_step is not None:
+            self.digits_per_step = digits_per_step
             self._spent += price
             self._gained += price * digits_per_step
             self.is_worn = digits_per_step * self._spent < self._gained

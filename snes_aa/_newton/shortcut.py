@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from contextlib import ExitStack
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
@@ -36,6 +36,7 @@ class Trail(NamedTuple):
     """Of a shortcut that has succeeded. The SNES's vectors hold its end."""
 
     points: list[Point]
+    newtons: list[Step]  # the steps that it stands for
     correction: Array  # the next, which was too small to take
     is_predicted: bool
 
@@ -69,9 +70,9 @@ class Shortcut:
     def pays(self, newtons_steps: int) -> bool:
         return self.budget(newtons_steps) >= FEWEST_STEPS and self._patience.allows_a_try()
 
-    def take(self, solve: Solve, first_x: Array, rest: list[Step]) -> Trail | None:
-        """`rest` is the forecast of Newton's steps."""
-        linear, budget = self._linear, self.budget(len(rest))
+    def take(self, solve: Solve, first_x: Array, rest: list[Step], recount: Callable[[float], list[Step]]) -> Trail | None:
+        """`rest` is the forecast of Newton's steps; `recount` makes it anew from the way's length."""
+        linear, prediction, budget = self._linear, self._prediction, self.budget(len(rest))
         if linear.ageing.is_worn:
             self._renew(solve)
         steps = _KeptSteps(self._layout, linear, solve, first_x, rest)
@@ -79,12 +80,21 @@ class Shortcut:
             hooks.silence_errors()
             stack.callback(capi.call, "PetscPopErrorHandler")
             linear.adjust(stack, LOOSEST, keeps_pc=True)
-            predicted = self._predict(solve, steps)
-            d = np.zeros_like(steps.start) if predicted is None else predicted
-            outcome = self._anderson.solve(steps, d, solve.f, OVERRUN * budget + 1, fewest=2)
-        self._learn(outcome, budget)
-        if outcome.is_solved:
-            return Trail(steps.points, linear.correction.array_r, predicted is not None)
+            predicted = None if solve.path else prediction.step(solve.f.array_r, solve.view.norm)
+            if predicted is None:
+                d, residual = np.zeros_like(steps.start), solve.f
+            else:
+                d, residual = predicted.copy(), steps.residual(predicted)
+            outcome = self._anderson.solve(steps, d, residual, OVERRUN * budget + 1, fewest=2)
+        (length,) = self._layout.norms(d)
+        newtons = recount(length) if outcome.is_solved else []
+        self._learn(outcome, budget, is_used=bool(newtons))
+        if predicted is not None:
+            self.predictions += 1
+            (miss,) = self._layout.norms(d - predicted)
+            prediction.patience.see(outcome.is_solved and miss < CALM * length)
+        if newtons:
+            return Trail(steps.points, newtons, linear.correction.array_r, predicted is not None)
         steps.go_back()
         return None
 
@@ -99,29 +109,12 @@ class Shortcut:
         self._linear.set_up()
         self.jacobians += 1
 
-    def _predict(self, solve: Solve, steps: _KeptSteps) -> Array | None:
-        """Leaves x and F there, or where they were."""
-        prediction, norm = self._prediction, solve.view.norm
-        d = None if solve.path else prediction.step(solve.f.array_r, norm)
-        if d is None:
-            return None
-        f = solve.f.array_r.copy()
-        residual = steps.residual(d)
-        helps = residual is not None and residual.norm() < CALM * norm
-        prediction.patience.see(helps)
-        if helps:
-            self.predictions += 1
-            return d
-        solve.f.array[:] = f
-        steps.points.clear()
-        return None
-
-    def _learn(self, outcome: Outcome, budget: float) -> None:
+    def _learn(self, outcome: Outcome, budget: float, is_used: bool) -> None:
         ageing = self._linear.ageing
         ageing.see(outcome.steps * self._price_of_a_step(), outcome.digits_per_step)
         pays = outcome.is_solved and outcome.steps <= budget + 1
         ageing.is_worn |= not pays
-        self._patience.see(pays)
+        self._patience.see(pays and is_used)
         self.steps += outcome.steps
 
 

@@ -8,9 +8,9 @@ from typing import Any
 from petsc4py import PETSc
 
 from .._host import line_search, locks, stepper
-from .._host.compat import Reason, original_exception
+from .._host.compat import original_exception
 from .._iterates.record import Record
-from .constants import ROUGHEST
+from .constants import FINEST, ROUGHEST
 from .path import Goal, Step
 
 
@@ -34,7 +34,7 @@ class Solve:
         rtol, self._atol, self._stol, self._limit = self.snes.getTolerances()
         self.first_norm = self.view.norm
         self._residual_goal = max(rtol * self.view.norm, self._atol)
-        self.rtol = min(rtol, ROUGHEST)
+        self.rtol = min(max(rtol, FINEST), ROUGHEST)
         if not stepper.has_default_test(self.view):
             self._stol = 0.0
 
@@ -62,15 +62,16 @@ class Solve:
     def speculate(self) -> None:
         """f ← F(x), or NaN where F objects to x in any way. It leaves no other trace."""
         view = self.view
+        reason = view.reason
         try:
             self.evaluate()
         except Exception as error:
             locks.unlock(self.x)
             locks.unlock_argument(original_exception(error))
             view.domain_error = True
-        if view.domain_error or view.reason:
+        if view.domain_error or view.reason != reason:
             self.f.array[:] = math.nan
-            view.domain_error, view.reason = False, Reason.ITERATING
+            view.domain_error, view.reason = False, reason
         self.f.stateIncrease()  # on all ranks, or some would take a stored norm
 
     def open_record(self, note: str, window: int = 0, gain: float = 1.0) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import ExitStack
 from typing import NamedTuple
 
@@ -9,16 +10,16 @@ import numpy as np
 
 from .._host import matrices
 from .._host.layout import Array, Layout
-from .constants import EXACT, FORCING, LOOSEST, NEAR_THE_END
+from .constants import CALM, EXACT, FORCING, LOOSEST, NEAR_THE_END, PETSC_RTOL
 from .linear import Demand, Linear
-from .path import Step
+from .path import Forecast, Step
 from .prices import Prices, Work
 from .solve import DeadEnd, Solve
 
 
 class LinearSolve(NamedTuple):
     note: str
-    is_loose: bool
+    allowed: float  # the share of the step that it could get wrong; 0 if it was solved in full
     left: float  # the share of the residual
     zeros: Array  # the rows in which that was 0
 
@@ -32,38 +33,49 @@ class Steps:
         self._adjustments = ExitStack()
         self._own_solves = 0
 
-    def prepare(self, solve: Solve, first_x: Array, expected: Step | None, began: float) -> None:
-        """Before PETSc's loop takes a step. `began` is the time of the last evaluation of F."""
-        share = self._share(solve, expected)
-        goal = solve.goal.residual / NEAR_THE_END
-        self._solve, self._demand = solve, Demand(share, goal, solve.rtol, first_x)
+    def begin(self) -> None:
+        self._began = self._prices.now()
+
+    def prepare(self, solve: Solve, first_x: Array, forecast: Forecast | None) -> None:
+        """Before PETSc's loop takes a step. With no `forecast`, it is to be solved in full."""
+        self._times = [self._prices.now()]
+        if not solve.view.iteration:
+            self._work_of_f = self._times[0] - self._began
+        self._solve, self._demand = solve, self._demand_on(solve, first_x, forecast)
         self._residual, self._evaluations = solve.view.norm, solve.view.evaluations
-        self._times = [began, self._prices.now()]
         self.last = None
         self._linear.hooks.install(self._before_linear_solve, self._after_linear_solve)
         solve.open_record("Newton's step")
 
-    def _share(self, solve: Solve, expected: Step | None) -> float:
+    def _demand_on(self, solve: Solve, first_x: Array, forecast: Forecast | None) -> Demand:
         """What the linear solve may leave, unnoticed beside what F's curvature leaves."""
-        if expected is None or not expected.is_calm or self.errors_stay:
-            return 0.0
-        goal = solve.goal
-        if goal._replace(residual=NEAR_THE_END * goal.residual).is_met_by(expected):
-            return 0.0
-        share = min(FORCING * expected.nonlinear, LOOSEST)
-        return share if share > self._linear.left else 0.0
+        goal, norm, path = solve.goal, solve.view.norm, solve.path
+        in_full = Demand(0.0, goal.residual / NEAR_THE_END, solve.rtol, first_x, 0.0)
+        step = forecast.next_step(path, norm) if forecast else None
+        if forecast is None or step is None or self.errors_stay:
+            return in_full
+        if goal._replace(residual=NEAR_THE_END * goal.residual).is_met_by(step):
+            way = max(step.length, *(each.length for each in (*path, step)))
+            return in_full._replace(digits=math.log10(step.length / way / solve.rtol))
+        contraction = forecast.contraction(path, step)
+        share = min(FORCING * contraction, LOOSEST) if contraction < CALM else PETSC_RTOL
+        if share <= self._linear.left:
+            return in_full
+        residual = max(FORCING * step.remainder, in_full.residual)
+        return Demand(share, residual, solve.rtol, first_x, -math.log10(share))
 
     def _before_linear_solve(self, right: int, *_: int) -> None:
         if right != self._solve.f.handle:  # a callback has a use of its own for the KSP
             return
-        linear, share = self._linear, self._demand.share
+        linear, demand = self._linear, self._demand
+        share = min(demand.share, demand.residual / (self._residual or 1.0))
         self._times.append(self._prices.now())
         self._differences = self._solve.view.evaluations - self._evaluations
-        self._keeps_pc = linear.keeps_pc()
+        self._keeps_pc = linear.keeps_pc(demand, self._solve.view.iteration)
         if not self._keeps_pc:
             linear.set_up()
         self._times.append(self._prices.now())
-        self._is_own = not (self._keeps_pc or (share and linear.may_loosen()))
+        self._is_own = not (self._keeps_pc or (share > PETSC_RTOL and linear.may_loosen()))
         if not self._is_own:
             linear.adjust(self._adjustments, share, self._keeps_pc)
 
@@ -80,7 +92,7 @@ class Steps:
         if self._is_own:
             linear.study(left)
         zeros = np.zeros(0, int) if linear.is_direct else np.flatnonzero(solve.f.array_r == 0)
-        self.last = LinearSolve(note, bool(self._demand.share) and not self._is_own, left, zeros)
+        self.last = LinearSolve(note, 0.0 if self._is_own else self._demand.share, left, zeros)
 
     def note_matrices(self, solve: Solve) -> None:
         self.fingerprint = matrices.states(self._linear.ksp, *solve.snes.getJacobian()[:2])
@@ -88,7 +100,7 @@ class Steps:
     def _own_solve(self) -> str:
         self._own_solves += 1
         if self._own_solves in (1, 2, 8):  # the first pays for symbolic work too
-            work = Work(*np.diff([*self._times, self._prices.now()]))
+            work = Work(self._work_of_f, *np.diff([*self._times, self._prices.now()]))
             iterations = self._linear.ksp.getIterationNumber()
             self._prices.learn(self._solve.snes, work, iterations, self._differences)
         return "new Jacobian, new PC"
@@ -117,16 +129,16 @@ class Steps:
         is_whole = solve.close_record(last.note if last else None) == 1
         if last is None or not self._residual:
             return
-        leftover, rate = self._linear.leftover, solve.view.norm / self._residual
-        if not self._linear.is_direct:
+        linear, remainder = self._linear, solve.view.norm
+        if not linear.is_direct:
             self._look_for_blind_rows(solve, last)
-        if is_whole and last.left > rate / 10:
-            leftover.axpy(-1, solve.f)
-            rate = leftover.norm() / self._residual
-        step = Step(self._residual, solve.y.norm(), rate, self._linear.left, is_whole)
-        solve.path.append(step)
-        if last.is_loose and not (is_whole and rate < 1) and not solve.view.reason:
-            raise DeadEnd("a loose step was not calm")
+        if is_whole and last.left * self._residual > remainder / 10:
+            linear.leftover.axpy(-1, solve.f)
+            remainder = linear.leftover.norm()
+        if length := solve.y.norm():
+            solve.path.append(Step(self._residual, length, remainder, linear.left, is_whole))
+        if last.allowed > PETSC_RTOL and not (is_whole or solve.view.reason):
+            raise DeadEnd("the line search has shortened a loose step")
 
     def _look_for_blind_rows(self, solve: Solve, last: LinearSolve) -> None:
         """F stays 0 in them, though the step has left a residual there."""
@@ -134,19 +146,19 @@ class Steps:
         (unseen,) = self._layout.ranks.max(abs(self._linear.leftover.array_r[rows]).max(initial=0))
         if unseen > EXACT * solve.first_norm:
             self.errors_stay = True
-            if last.is_loose:
+            if last.allowed > PETSC_RTOL:
                 raise DeadEnd("F does not see all that a loose step leaves")
 
     def finish(self, solve: Solve) -> None:
         """If a loose step has turned out to be the last, add what Newton's would have had."""
-        if self.last is None or not self.last.is_loose:
+        if self.last is None or not self.last.allowed:
             return
         linear, norm = self._linear, solve.view.norm
         with self._adjustments as stack:
             linear.adjust(stack, 0.0, keeps_pc=True)
             is_solved = linear.solve(solve.f, solve.y)
             if is_solved and linear.is_direct:
-                demand = self._demand._replace(share=0.0)
+                demand = self._demand._replace(share=0.0, residual=norm)
                 is_solved = bool(linear.judge_old_pc(solve.x, solve.f, solve.y, demand))
         if is_solved:
             solve.x.axpy(-1, solve.y)
