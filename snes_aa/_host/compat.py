@@ -14,6 +14,7 @@ from . import capi
 Reason: Any = PETSc.SNES.ConvergedReason
 
 DIVERGED_NAN: int = getattr(Reason, "DIVERGED_FUNCTION_NANORINF", None) or Reason.DIVERGED_FNORM_NAN
+DIVERGED_USER: int | None = getattr(Reason, "DIVERGED_USER", None)
 # Before this version, PETSc's own types test for convergence whatever the norm schedule.
 SCHEDULE_SKIPS_THE_TEST = PETSc.Sys.getVersion() >= (3, 20)
 TESTS_BEFORE_MONITORS = PETSc.Sys.getVersion() >= (3, 20)

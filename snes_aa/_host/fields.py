@@ -55,6 +55,12 @@ def find(snes: PETSc.SNES, layout: Layout) -> Fields | None:
     return Fields(layout, np.arange(layout.size) % size, size) if size > 1 else None
 
 
+def interlaced(snes: PETSc.SNES, x: PETSc.Vec) -> int | None:
+    """The number of fields, if they are known to take turns. A block size of 1 says nothing."""
+    size: int = x.getBlockSize()
+    return size if size > 1 or snes.getDM().getType() == "da" else None
+
+
 def from_indices(indices: Sequence[Array], layout: Layout) -> Fields | None:
     """Indices are global, and any rank may name any. Raises on all unless they are a partition."""
     labels = np.full(layout.size, -1)

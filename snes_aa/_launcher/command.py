@@ -60,7 +60,9 @@ def _fault_of_command(command: list[str]) -> str:
         return "" if os.path.exists(command[0]) else f"there is no script {command[0]}"
     # To look inside a package would import it, and with it perhaps PETSc.
     package = command[1].partition(".")[0]
-    return "" if package and importlib.util.find_spec(package) else f"there is no module {command[1]}"
+    return (
+        "" if package and importlib.util.find_spec(package) else f"there is no module {command[1]}"
+    )
 
 
 def _fault_of_ranks(compares: bool, ranks: int | None) -> str:

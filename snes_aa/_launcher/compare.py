@@ -79,7 +79,9 @@ def differences(theirs: Run, ours: Run) -> list[Difference]:
         return []
     found = []
     for newest in range(pairs, 0, -1):
-        old, new = ([b.rows[-newest] for b in run.books if len(b.rows) >= newest] for run in (theirs, ours))
+        old, new = (
+            [b.rows[-newest] for b in run.books if len(b.rows) >= newest] for run in (theirs, ours)
+        )
         if old[0].fields and new[0].fields:
             found += _by_field(old, new)
     return found
@@ -88,10 +90,14 @@ def differences(theirs: Run, ours: Run) -> list[Difference]:
 def _by_field(old: list[Row], new: list[Row]) -> list[Difference]:
     """Of one SNES, from its row on each rank."""
     name = f"SNES {old[0].name.partition(':')[0]}"
-    if [[len(part) for part in row.fields] for row in old] != [[len(part) for part in row.fields] for row in new]:
+    if [[len(part) for part in row.fields] for row in old] != [
+        [len(part) for part in row.fields] for row in new
+    ]:
         return [Difference(name, np.inf, "differs in its layout")]
     if (old[0].reason > 0) != (new[0].reason > 0):
-        return [Difference(name, np.inf, f"differs in its reason, {new[0].reason} for {old[0].reason}")]
+        return [
+            Difference(name, np.inf, f"differs in its reason, {new[0].reason} for {old[0].reason}")
+        ]
     peaks = np.max([row.peaks for row in (*old, *new)], axis=0)
     found = []
     for field, peak in enumerate(peaks):
@@ -107,7 +113,9 @@ def _by_field(old: list[Row], new: list[Row]) -> list[Difference]:
             verdict = "is only rounding"
         else:
             verdict = "differs"
-        found.append(Difference(name if len(peaks) == 1 else f"{name}, field {field}", relative, verdict))
+        found.append(
+            Difference(name if len(peaks) == 1 else f"{name}, field {field}", relative, verdict)
+        )
     return found
 
 

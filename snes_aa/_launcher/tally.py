@@ -87,4 +87,6 @@ class _Tally:
             row.peaks = [0.0] * len(self._fields)
         values = x.array_r
         row.fields = [values[indices] for indices in self._fields]
-        row.peaks = [float(abs(part).max(initial=peak)) for part, peak in zip(row.fields, row.peaks)]
+        row.peaks = [
+            float(abs(part).max(initial=peak)) for part, peak in zip(row.fields, row.peaks)
+        ]

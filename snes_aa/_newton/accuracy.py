@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+import numpy.random  # now, since NumPy 2 would load it inside a solve
 from petsc4py import PETSc
 
 from .._host.layout import Array, Layout
 from .constants import AT_REST, ROUNDING, SMALLEST
 
 VECTORS = 5
+
+
+class Rows(NamedTuple):
+    """Of a matrix."""
+
+    inverse_diagonal: Array  # in magnitude; 0 where there is none
+    constraints: Array  # those without a diagonal
+    alone: Array  # those with nothing else, as for a boundary value
+    diagonal_alone: Array
 
 
 class Accuracy:
@@ -20,57 +30,63 @@ class Accuracy:
     from asking for more digits than its neighbours do.
     """
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, layout: Layout, interlaced: int | None) -> None:
+        """`interlaced` is the number of fields, if they are known to take turns."""
+        self._layout, self._interlaced = layout, interlaced
         self._probe, self._response = layout.new_vec(), layout.new_vec()
-        random = np.random.default_rng(layout.comm.rank)
-        shape = 2, layout.size
-        signs = random.uniform(0.5, 1, shape) * random.choice((-1, 1), shape)
-        self._signs = signs.astype(np.float32)
-        self._inverse_diagonal: Array | None = None
-        self._constraints: Array = np.empty(0, int)  # the rows without a diagonal
+        self._signs = np.empty((0, layout.size), np.float32)
+        self._rows: Rows | None = None
 
-    def forget_diagonal(self) -> None:
-        self._inverse_diagonal = None
+    def forget_matrix(self) -> None:
+        self._rows = None
 
-    def _read_diagonal(self, matrix: Any) -> Array:
-        matrix.getDiagonal(self._response)
-        diagonal = abs(self._response.array_r)
-        self._constraints = np.flatnonzero(diagonal == 0)
-        diagonal[self._constraints] = np.inf
-        return 1 / diagonal
+    def rows(self, matrix: PETSc.Mat) -> Rows:
+        if self._rows is None:
+            if not len(self._signs):
+                signs = np.random.default_rng(self._layout.comm.rank).uniform(
+                    -0.5, 0.5, (2, self._layout.size)
+                )
+                self._signs = (signs + np.copysign(0.5, signs)).astype(np.float32)
+            matrix.getDiagonal(self._response)
+            diagonal = self._response.array_r.copy()
+            self._probe.array[:] = self._signs[0]
+            matrix.mult(self._probe, self._response)
+            is_alone = (self._response.array_r == diagonal * self._signs[0]) & (diagonal != 0)
+            inverse = np.divide(1, abs(diagonal), out=np.zeros(len(diagonal)), where=diagonal != 0)
+            alone = np.flatnonzero(is_alone)
+            self._rows = Rows(inverse, np.flatnonzero(diagonal == 0), alone, diagonal[alone])
+        return self._rows
 
-    def weights(self, matrix: PETSc.Mat, x: Array, change: Array, rtol: float, slack: Any) -> Array:
+    def weights(
+        self, matrix: PETSc.Mat, x: Array, change: Array, rtol: float, slack: Array | float
+    ) -> Array:
         """1 / the error allowed in x, which a solve has changed by so much.
 
         Errors of rtol of each change add up to rtol of the whole way, however many solves there
         are. `slack` is allowed in any case.
         """
-        size = abs(x)
-        own = np.minimum(abs(change), size)
-        own *= rtol
-        np.maximum(own, slack, out=own)
+        size, way = abs(x), abs(change)
+        own = np.maximum(rtol * np.minimum(way, size), slack)
         allowed = self._felt(matrix, own)
-        size *= AT_REST * rtol + ROUNDING
-        np.maximum(allowed, size, out=allowed)
+        np.maximum(allowed, (AT_REST * rtol + ROUNDING) * size + ROUNDING * way, out=allowed)
+        if self._interlaced:
+            fields = allowed.reshape(-1, self._interlaced)
+            sums = self._layout.ranks.sum(np.ones(len(fields)).dot(fields))
+            np.maximum(fields, sums * self._interlaced / self._layout.global_size, out=fields)
         return np.reciprocal(allowed, out=allowed)
 
     def _felt(self, matrix: PETSc.Mat, own: Array) -> Array:
         """Products with random signs stand in for that with |M|, which PETSc lacks."""
-        if self._inverse_diagonal is None:
-            self._inverse_diagonal = self._read_diagonal(matrix)
-        felt = np.zeros_like(own)
+        rows, felt = self.rows(matrix), np.zeros_like(own)
         for signs in self._signs:
             np.multiply(own, signs, self._probe.array)
             matrix.mult(self._probe, self._response)
             felt += abs(self._response.array_r)
-        felt *= self._inverse_diagonal
-        constraints = self._constraints
+        felt *= rows.inverse_diagonal
         largest, among_constraints = self._layout.ranks.max(
-            own.max(initial=0), own[constraints].max(initial=0)
+            own.max(initial=0), own[rows.constraints].max(initial=0)
         )
-        felt[constraints] = among_constraints  # as a pressure, they are taken to be one field
+        felt[rows.constraints] = among_constraints  # as a pressure, they are taken to be one field
+        np.minimum(felt, largest, out=felt)
         np.maximum(felt, own, out=felt)
-        return felt.clip(
-            SMALLEST * largest or np.finfo(own.dtype).tiny ** 0.25, largest or None, felt
-        )
+        return np.maximum(felt, SMALLEST * largest or np.finfo(own.dtype).tiny ** 0.25, out=felt)

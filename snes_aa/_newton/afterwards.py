@@ -19,22 +19,26 @@ class Afterwards:
 
     def __init__(self, layout: Layout, linear: Linear) -> None:
         self._linear, self._root = linear, layout.new_vec()
-        self.program_uses_ksp = False
+        self._matrix_is_old = self.program_uses_ksp = False
 
-    def watch(self, snes: Any, root: PETSc.Vec, matrix_is_old: bool) -> None:
+    def note(self, root: PETSc.Vec, matrix_is_old: bool) -> None:
+        self._matrix_is_old = matrix_is_old
+        if matrix_is_old:
+            root.copy(self._root)
+
+    def watch(self, snes: Any) -> None:
         """Until the next solve of the SNES."""
         ksp = self._linear.ksp
         # No reference to the SNES may outlast the solve: it holds us.
         handle, operators = c_void_p(snes.handle), snes.getJacobian()[:2]
-        if matrix_is_old:
-            root.copy(self._root)
-            left_as = matrices.states(ksp, *operators)
+        left_as = matrices.states(ksp, *operators)
 
         def before_linear_solve(*_: int) -> None:
             self._linear.hooks.remove()
             self.program_uses_ksp = True
-            if matrix_is_old and matrices.states(ksp, *operators) == left_as:
+            if self._matrix_is_old and matrices.states(ksp, *operators) == left_as:
                 capi.call("SNESComputeJacobian", handle, self._root, *operators)
+            self._matrix_is_old = False
             ksp.setOperators(*ksp.getOperators())
 
         self._linear.hooks.install(before_linear_solve)

@@ -49,7 +49,7 @@ class Anderson:
 
     @staticmethod
     def vectors(depth: int) -> int:
-        return 2 * depth + 5
+        return 2 * depth + 6
 
     def solve(
         self,

@@ -2,12 +2,13 @@
 
 from .._host.layout import EPS
 
-WINDOW = 10  # m; it gives 8 earlier solves to predict from, and 5 differences within a solve
+WINDOW = 10  # m; it gives 7 earlier solves to predict from, and 4 differences within a solve
 
 # Staying on Newton's path
 FORCING = 0.03  # of what Newton's step would leave, a linear solve may leave this much more
 LOOSEST = 1e-2  # of a linear solve, whatever Newton's step leaves
 CALM = 0.5  # of a step; if the next is longer, a small change of it can lead far away
+STEADY = 0.8  # the same, for the far smaller change that a loose solve makes
 NEAR_THE_END = 10.0  # times the goal; a step that is expected to get there may be the last
 PETSC_RTOL = 1e-5  # any other tolerance on the KSP is the user's own choice
 EXACT = 1e-9  # a single application that leaves less of the residual is a direct solver

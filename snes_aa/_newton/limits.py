@@ -6,7 +6,7 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from .._host import capi, compat, line_search, matrices, stepper
+from .._host import compat, line_search, stepper
 from .constants import TINY
 from .linear import Linear
 from .settings import NewtonSettings
@@ -25,7 +25,7 @@ def why_unrecorded(snes: PETSc.SNES, view: Any, x: PETSc.Vec, settings: NewtonSe
     return ""
 
 
-def why_only_watched(snes: Any, view: Any, x: PETSc.Vec, linear: Linear) -> str:
+def why_alone(snes: Any, view: Any, x: PETSc.Vec, linear: Linear) -> str:
     """Solves in which the program itself says how each linear system is to be solved."""
     if view.lag != 1 or view.pc_lag != 1:
         return "the program has set a lag"
@@ -43,11 +43,3 @@ def why_only_watched(snes: Any, view: Any, x: PETSc.Vec, linear: Linear) -> str:
 def takes_whole_steps(snes: PETSc.SNES, view: Any) -> bool:
     """Whether nobody has a say in a good step, so that one much like it does as well."""
     return not view.update_hook and line_search.takes_good_steps_whole(snes, view)
-
-
-def may_keep_matrix(snes: Any, linear: Linear, fingerprint: tuple[int, ...]) -> bool:
-    """Not if F or the host writes to it, or it has no entries to be old."""
-    operators = snes.getJacobian()[:2]
-    if not linear.has_pc or matrices.states(linear.ksp, *operators) != fingerprint:
-        return False
-    return all(map(matrices.holds_entries, operators))

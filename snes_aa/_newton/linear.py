@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -18,115 +18,116 @@ from .._host.layout import Array, Layout
 from .accuracy import Accuracy
 from .anderson import Anderson
 from .constants import EXACT, FEWEST_STEPS, LOOSEST, PETSC_RTOL
+from .demand import Demand
+from .leftover import Leftover
 from .prices import Prices
-from .renewal import Ageing, Patience
+from .renewal import Ageing, Reach
+from .solve import Solve
 
-VECTORS = 3
-_BONUS = 5.0
-
-
-class Demand(NamedTuple):
-    """On one linear solve."""
-
-    share: float  # of the step, that it may get wrong; 0 for as little as under Newton
-    residual: float  # that it may leave
-    rtol: float  # for the error in x, when the solve ends
-    first_x: Array
-    digits: float  # about so many that takes; 0 if it is not known
+VECTORS = 1
+_BONUS = 5.0  # our Krylov method adds its last correction too, which gains at least so much
 
 
 class Linear:
-    def __init__(self, layout: Layout, ksp: Any, prices: Prices, anderson: Anderson) -> None:
-        self._layout, self._prices, self._anderson = layout, prices, anderson
-        self.ksp, self.hooks, self.accuracy = ksp, KSPHooks(ksp), Accuracy(layout)
-        self.leftover, self.correction = layout.new_vec(), layout.new_vec()  # F − J·y, and work
+    def __init__(
+        self, layout: Layout, ksp: Any, prices: Prices, anderson: Anderson, accuracy: Accuracy
+    ) -> None:
+        self.ksp, self.hooks, self.accuracy = ksp, KSPHooks(ksp), accuracy
+        self._prices, self._anderson = prices, anderson
+        self.leftover, self.correction = Leftover(layout, ksp, accuracy), layout.new_vec()
+        # What the user's solver does with a new PC:
         self.is_direct = False
-        self.left = 0.0  # the share of the residual that the user's solver leaves
-        self.iterations = 1  # that it takes with a new PC
-        self.ageing = Ageing(0.0)
+        self.left = 0.0  # the share of the residual that it leaves
+        self._iterations = 1
+        self.is_proven = self.must_be_own = False  # see `Steps._look_at_leftover`
+        # The present PC:
+        self._source: tuple[int, int] | None = None  # its matrix, and that one's state then
+        self._states: tuple[int, ...] = ()  # of all matrices, as we last used them
+        self.ageing, self._reach = Ageing(0.0), Reach()
         self.set_ups = 0
-        self._source: tuple[int, int] | None = None  # the PC's matrix, and its state then
-        self._patiences: dict[int, Patience] = defaultdict(Patience)
-        self._patience = Patience()  # of the present iteration
-
-    def forget(self) -> None:
-        self._source = None
-
-    @property
-    def has_pc(self) -> bool:
-        return self._source is not None
 
     @property
     def operator(self) -> Any:
         """That which the KSP inverts."""
         return self.ksp.getOperators()[1 if self.ksp.getType() == "preonly" else 0]
 
+    def study(self, left: float) -> None:
+        """After a solve of Newton's own. A solver that is exact at once is direct."""
+        self._iterations, self.left = max(self.ksp.getIterationNumber(), 1), left
+        is_exact = self._iterations == 1 and left < EXACT
+        self.is_direct = is_exact and matrices.holds_entries(self.operator)
+
     def may_loosen(self) -> bool:
-        if self.is_direct or self.ksp.getType() == "preonly":
+        if self.is_direct or self.must_be_own or self.ksp.getType() == "preonly":
             return False
         is_tested = self.ksp.getNormType() != PETSc.KSP.NormType.NONE
         return is_tested and self.ksp.getTolerances()[0] == capi.Real(PETSC_RTOL).value
 
-    def old_pc_pays(self) -> bool:
-        prices = self._prices
-        if self.is_direct:
-            return self._affordable() > FEWEST_STEPS
-        return self.ksp.getType() != "preonly" and prices.set_up > FEWEST_STEPS * prices.application
+    # The PC
 
-    def is_new_matrix(self) -> bool:
-        return self._state() != self._source
+    @property
+    def has_pc(self) -> bool:
+        return self._source is not None
 
-    def keeps_pc(self, demand: Demand, iteration: int) -> bool:
+    def forget_pc(self) -> None:
+        self._source = None
+
+    def set_up(self) -> None:
+        if self._state() != self._source:
+            self.ksp.setUp()
+            self.ksp.setUpOnBlocks()
+            self._source, self.ageing = self._state(), Ageing(self._prices.set_up)
+            self.accuracy.forget_matrix()
+            self.set_ups += 1
+
+    def keeps_pc(self, demand: Demand) -> bool:
         """For the matrix that has just been assembled."""
-        if self._source is None or self._state()[0] != self._source[0] or not self.is_new_matrix():
+        if self._source is None or self.ageing.is_worn or not self._old_pc_pays():
             return False
-        if self.ageing.is_worn or not self.old_pc_pays():
+        matrix, state = self._state()
+        if matrix != self._source[0] or state == self._source[1]:
             return False
         if self.is_direct and demand.digits > self.ageing.digits_per_step * self._affordable():
             return False
-        if not self.is_direct and demand.share == PETSC_RTOL:  # far from the root
-            return False
-        # Solves are alike, so what has failed in one iteration will fail in that of the next.
-        self._patience = self._patiences[iteration]
-        return self._patience.allows_a_try()
-
-    def _affordable(self) -> float:
-        """The steps of our Krylov method that cost as much as a set-up."""
-        return self._prices.set_up / (self._prices.application + self._prices.our_step)
+        return self._reach.allows_a_try(self.ageing.way)
 
     def _state(self) -> tuple[int, int]:
         matrix = self.ksp.getOperators()[1]
         return capi.identity(matrix), matrix.stateGet()
 
-    def set_up(self) -> None:
-        if self.is_new_matrix():
-            self.ksp.setUp()
-            self.ksp.setUpOnBlocks()
-            self._source, self.ageing = self._state(), Ageing(self._prices.set_up)
-            self.set_ups += 1
-            self.accuracy.forget_diagonal()
+    def note_matrices(self, snes: Any) -> None:
+        self._states = matrices.states(self.ksp, *snes.getJacobian()[:2])
 
-    def study(self, left: float) -> None:
-        """What the user's solver has just done with a new PC. One that is exact is direct."""
-        self.iterations, self.left = max(self.ksp.getIterationNumber(), 1), left
-        self.is_direct = (
-            self.iterations == 1 and left < EXACT and matrices.holds_entries(self.operator)
+    def may_keep_matrix(self, snes: Any) -> bool:
+        """Not if F or the host has written to it, or it has no entries to be old."""
+        operators = snes.getJacobian()[:2]
+        if (
+            self.must_be_own
+            or not self.has_pc
+            or matrices.states(self.ksp, *operators) != self._states
+        ):
+            return False
+        return all(map(matrices.holds_entries, operators))
+
+    # Prices
+
+    def _affordable(self) -> float:
+        """The further iterations that cost as much as a set-up."""
+        prices = self._prices
+        return prices.set_up / (prices.application + (prices.our_step if self.is_direct else 0))
+
+    def _old_pc_pays(self) -> bool:
+        """An inexact PC that is applied once defines Newton's step, and so has to be new."""
+        has_krylov_method = self.is_direct or not (
+            self.must_be_own or self.ksp.getType() == "preonly"
         )
-
-    def measure_leftover(self, f: PETSc.Vec, y: PETSc.Vec) -> float:
-        operator = self.operator
-        if self.ksp.getType() == "preonly" and not matrices.holds_entries(operator):
-            self.leftover.zeroEntries()  # it may have no product
-        else:
-            operator.mult(y, self.leftover)
-            self.leftover.aypx(-1, f)
-        return float(self.leftover.norm())
+        return has_krylov_method and self._affordable() > FEWEST_STEPS
 
     def price_of_a_solve(self) -> float:
         """For one of Newton's steps, by the cheaper way."""
         prices = self._prices
-        own = self.iterations * prices.application
-        if not self.old_pc_pays():
+        own = (self._iterations * prices.application + self.price_of_an_inverse()) / 2
+        if not self._old_pc_pays():
             return own + prices.set_up
         if self.is_direct:
             return (FEWEST_STEPS + 1) * (prices.application + prices.our_step)
@@ -134,60 +135,53 @@ class Linear:
 
     def price_of_an_inverse(self) -> float:
         """For a kept step."""
-        iterations: float = self.iterations
+        iterations: float = self._iterations
         if self.may_loosen():
-            iterations = 1 + iterations * math.log(LOOSEST) / math.log(PETSC_RTOL)
+            iterations = 1 + iterations * math.log(LOOSEST, PETSC_RTOL)
         return iterations * self._prices.application
 
-    def adjust(self, stack: ExitStack, share: float, keeps_pc: bool) -> None:
-        """Prepare the KSP for a solve that Newton would not have made, until the stack closes."""
+    # Solves that Newton would not have made
+
+    def adjust(self, stack: ExitStack, tolerance: float, keeps_pc: bool) -> None:
+        """Prepare the KSP for them, until the stack closes."""
         ksp = self.ksp
-        rtol, _, _, limit = ksp.getTolerances()
         if keeps_pc:
-            stack.enter_context(self.old_pc())
+            ksp.getPC().setReusePreconditioner(True)
+            stack.callback(ksp.getPC().setReusePreconditioner, False)
         if capi.flag("KSPGetErrorIfNotConverged", ksp):
             capi.call("KSPSetErrorIfNotConverged", ksp, False)
             stack.callback(capi.call, "KSPSetErrorIfNotConverged", ksp, True)
         if ksp.getType() == "preonly":
             return
+        rtol, _, _, limit = ksp.getTolerances()
         stack.callback(ksp.setTolerances, rtol=rtol, max_it=limit)
-        if self.is_direct:  # our own iteration goes on from its first
+        if self.is_direct:  # our own method goes on from its first iteration
             ksp.setTolerances(rtol=0.5)
-        elif share > rtol and self.may_loosen():
-            ksp.setTolerances(rtol=share)
-        elif 0 < self.left < rtol:  # with a new PC it overshoots, and programs rely on that
-            ksp.setTolerances(rtol=max(self.left, EXACT))
+        elif tolerance > rtol and self.may_loosen():
+            ksp.setTolerances(rtol=tolerance)
+        else:  # with a new PC it overshoots by half an iteration, and programs rely on that
+            ksp.setTolerances(rtol=rtol ** (1 + 0.5 / self._iterations))
         if keeps_pc:
-            affordable = self.iterations + self._prices.set_up / self._prices.application
-            ksp.setTolerances(max_it=min(limit, math.ceil(affordable)))
+            ksp.setTolerances(max_it=min(limit, self._iterations + math.ceil(self._affordable())))
 
-    @contextlib.contextmanager
-    def old_pc(self) -> Iterator[None]:
-        pc = self.ksp.getPC()
-        pc.setReusePreconditioner(True)
-        try:
-            yield
-        finally:
-            pc.setReusePreconditioner(False)
-
-    def judge_old_pc(self, x: PETSc.Vec, f: PETSc.Vec, y: PETSc.Vec, demand: Demand) -> int:
-        """After the KSP's solve with it. Returns the applications in all, or 0 if it has failed."""
+    def finish_with_old_pc(self, solve: Solve, demand: Demand) -> tuple[bool, int]:
+        """After the KSP's solve with it. Returns whether y is good, and the applications."""
         prices, steps = self._prices, self.ksp.getIterationNumber()
         is_solved = self.ksp.getConvergedReason() > 0
         price, digits = steps * prices.application, None
         if is_solved and self.is_direct:
-            step_price = prices.application + prices.our_step
-            model = _LinearModel(self, x, f, demand)
-            d = y.array_r.copy()
-            limit = self._affordable()
-            is_solved, more, digits = self._anderson.solve(model, d, model.residual(d), limit)
-            np.add(d, self.correction.array_r, y.array)
-            steps, price = steps + more, price + more * step_price
+            model, d = _LinearModel(self, solve, demand), solve.y.array_r.copy()
+            is_solved, more, digits = self._anderson.solve(
+                model, d, model.residual(d), self._affordable()
+            )
+            if is_solved:
+                np.add(d, self.correction.array_r, solve.y.array)
+            steps, price = steps + more, price + more * (prices.application + prices.our_step)
         elif steps:
             digits = -math.log10(self.ksp.getTolerances()[0] or EXACT) / steps
         self.ageing.see(price, digits)
-        self._patience.see(is_solved)
-        return max(steps, 1) if is_solved else 0
+        self._reach.see(is_solved, self.ageing.way)
+        return is_solved, steps
 
     def solve(self, right: PETSc.Vec, out: PETSc.Vec) -> bool:
         """By the KSP as it stands. Returns whether it has converged."""
@@ -202,31 +196,42 @@ class Linear:
             self.ksp.getPC().apply(right, out)
         elif not self.solve(right, out):
             out.array[:] = math.nan
+        # A solver leaks into a boundary value, and one of 0 would never be accurate.
+        rows = self.accuracy.rows(operator)
+        out.array[rows.alone] = right.array_r[rows.alone] / rows.diagonal_alone
         return out.array_r
+
+    @contextlib.contextmanager
+    def counting_iterations(self, view: Any) -> Iterator[None]:
+        """The SNES's count is the KSP's, as under newtonls, and so holds these solves too."""
+        total = functools.partial(capi.get, "KSPGetTotalIterations", self.ksp, capi.Int)
+        offset = view.linear_iterations - total()
+        try:
+            yield
+        finally:
+            view.linear_iterations = offset + total()
 
 
 class _LinearModel:
     """F − J·d = 0, as an equation for `Anderson`."""
 
-    def __init__(self, linear: Linear, x: PETSc.Vec, f: PETSc.Vec, demand: Demand) -> None:
-        self._linear, self._x, self._f, self._demand = linear, x, f, demand
-        self._operator = linear.operator
-        self.correction = linear.invert
-        # The last correction is added too, unchecked. That gains a digit, as a rule.
+    def __init__(self, linear: Linear, solve: Solve, demand: Demand) -> None:
+        self._linear, self._solve, self._operator = linear, solve, linear.operator
         self._share = _BONUS * demand.share
-        self.rtol = max(self._share, demand.rtol)
+        self.correction = linear.invert
+        self.rtol = max(self._share, solve.rtol)
         self.goal = _BONUS * demand.residual or math.inf
 
     def residual(self, d: Array) -> PETSc.Vec:
-        linear = self._linear
-        linear.correction.array[:] = d
-        self._operator.mult(linear.correction, linear.leftover)
-        linear.leftover.aypx(-1, self._f)
-        return linear.leftover
+        step, residual = self._linear.correction, self._linear.leftover.vec
+        step.array[:] = d
+        self._operator.mult(step, residual)
+        residual.aypx(-1, self._solve.f)
+        return residual
 
     def weights(self, d: Array) -> Array:
-        demand, x = self._demand, self._x.array_r - d
-        slack = self._share * abs(d) if self._share else 0.0
+        solve = self._solve
+        x, slack = solve.x.array_r - d, self._share * abs(d)
         return self._linear.accuracy.weights(
-            self._operator, x, x - demand.first_x, demand.rtol, slack
+            self._operator, x, x - solve.first_x, solve.rtol, slack
         )

@@ -6,170 +6,114 @@ its iterates a `shortcut` may reach the root without them. After a dead end, the
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import math
 from typing import Any
 
-from petsc4py import PETSc
-
-from .._host import bounds, members, memory, newtonls, sharing, stepper, vinewtonrsls
-from .._host.compat import Reason
+from .._host import bounds, members, newtonls, sharing, stepper, vinewtonrsls
+from .._host.compat import DIVERGED_USER
 from .._host.hooks import Leave
-from .._host.layout import Layout
 from .._iterates.record import Record
-from . import accuracy, afterwards, limits, linear, shortcut
-from .anderson import Anderson
-from .path import Forecast
-from .prediction import Prediction
-from .prices import Prices
+from . import limits
+from .demand import Demand
+from .parts import Parts
 from .report import report
-from .settings import NewtonSettings
 from .solve import DeadEnd, Solve
 from .steps import Steps
 
 
-class Newton:
-    """It lasts from solve to solve, for as long as the options and the layout do."""
-
-    def __init__(self, settings: NewtonSettings, snes: PETSc.SNES, x: PETSc.Vec) -> None:
-        self._settings = settings
-        self._layout = layout = Layout(x)
-        solves, self._window = math.ceil(0.8 * settings.window), math.ceil(settings.window / 2)
-        vectors = 2 * solves + Anderson.vectors(self._window) + 2
-        vectors += sum(part.VECTORS for part in (accuracy, afterwards, linear, shortcut))
-        memory.require(layout, settings.name, vectors, settings.window)
-
-        self._prices = prices = Prices(settings.jacobian_cost, layout)
-        anderson = Anderson(layout, self._window)
-        self._linear = linear.Linear(layout, snes.getKSP(), prices, anderson)
-        self._steps = Steps(layout, self._linear, prices)
-        self._forecast, self._prediction = Forecast(), Prediction(layout, solves)
-        self._shortcut = shortcut.Shortcut(layout, self._linear, prices, anderson, self._prediction)
-        self._afterwards = afterwards.Afterwards(layout, self._linear)
-        self._bounds = bounds.Bounds(layout)
-        self._first_x, self._first_f = layout.allocate(2)
-        self._why_alone = self._given_up = ""
-        self._matrix_is_old = False
-        self._solves = self._iterations = self._newtons_steps = 0
-
-    def solve(self, snes: Any, view: Any, x: PETSc.Vec, records: list[Record]) -> None:
-        self._linear.hooks.remove()
-        self._solves += 1
-        solve = Solve(snes, view, x, records, self._settings.monitor)
+class Newton(Parts):
+    def solve(self, snes: Any, view: Any, records: list[Record]) -> None:
+        self.linear.hooks.remove()
+        solve = Solve(snes, view, self.layout, self.first_x, records, self.settings.monitor)
         try:
-            with self._sharing_exceptions(snes):
+            with sharing.exceptions(snes, self.layout.ranks):
                 self._solve(solve)
         finally:
             view.evaluations += solve.extra_evaluations
-            self._iterations += view.iteration
+            self.count(solve)
 
     def _solve(self, solve: Solve) -> None:
         snes, view, x = solve.snes, solve.view, solve.x
         if bounds.exist(snes, view):
-            self._why_alone = "under bounds, the matrix changes with the active set"
-            return self._loop_alone(solve, self._bounds.read(snes))
-        self._why_alone = limits.why_unrecorded(snes, view, x, self._settings)
-        if self._why_alone:
-            self._linear.forget()
+            self.why_alone = "under bounds, the matrix changes with the active set"
+            return self._loop_alone(solve, box=self.bounds.read(snes))
+        if why := limits.why_unrecorded(snes, view, x, self.settings):
+            self.why_alone = why
+            self.forget()
             return newtonls.solve(snes)
-        self._why_alone = self._given_up or limits.why_only_watched(snes, view, x, self._linear)
-        if self._why_alone:
+        self.why_alone = limits.why_alone(snes, view, x, self.linear) or self.usefulness.why_not()
+        if self.why_alone:
             return self._loop_alone(solve)
-
-        self._first_x[:] = x.array_r
+        self.first_x[:] = x.array_r
         try:
-            self._lead(solve)
+            with self.linear.counting_iterations(view), members.lend(view, raises=False):
+                self._lead(solve)
         except DeadEnd as dead_end:
-            self._begin_again(solve, str(dead_end))
+            solve.go_back_to_the_start()
+            self._loop_alone(solve, note=f"Newton's step, from the start again: {dead_end}")
+        self.usefulness.see(has_gained=solve.strays > 0)
 
     def _lead(self, solve: Solve) -> None:
-        """PETSc's loop, with our hooks. A failure in it raises no error yet."""
         snes, view = solve.snes, solve.view
-        whole = limits.takes_whole_steps(snes, view)
-        self._steps.begin()
+        steps = Steps(solve, self.linear, self.prices)
+        takes_whole_steps = limits.takes_whole_steps(snes, view)
 
         def at_iterate(iteration: int) -> None:
             if iteration:
-                self._steps.complete(solve)
+                steps.complete()
             else:
                 solve.set_goal()
-                self._first_f[:] = solve.f.array_r
-            if whole and self._take_shortcut(solve):
-                raise Leave
-            self._steps.prepare(solve, self._first_x, self._forecast if whole else None)
-            self._newtons_steps += 1
+                self.first_f[:] = solve.f.array_r
+            if takes_whole_steps:
+                self._try_shortcut(solve)
+                steps.prepare(Demand.by_forecast(solve, self.forecast))
+            else:
+                steps.prepare(Demand.in_full(solve))
 
         try:
-            with (
-                members.lend(view, raises=False),
-                newtonls.before_each_step(snes, view, at_iterate),
-            ):
+            with newtonls.before_each_step(snes, view, at_iterate):
                 newtonls.solve(snes)
         except Leave:
-            return self._conclude(solve, matrix_is_old=True)
+            return self._conclude(solve, is_shortcut=True)
         finally:
-            self._steps.close()
-        if solve.has_open_record:
-            self._steps.complete(solve)
+            steps.close()
+        steps.complete()
         if view.reason > 0 and solve.path:
-            self._steps.finish(solve)
-            self._forecast.learn(solve.path, solve.goal)
-        self._conclude(solve, matrix_is_old=False)
+            steps.finish()
+            self.forecast.learn(solve.path, solve.goal)
+        self._conclude(solve, is_shortcut=False)
 
-    def _take_shortcut(self, solve: Solve) -> bool:
+    def _try_shortcut(self, solve: Solve) -> None:
         """Only where we know how many steps Newton would take, since programs steer by that."""
-        snes, forecast, goal = solve.snes, self._forecast, solve.goal
-        if self._afterwards.program_uses_ksp or self._steps.errors_stay:
-            return False
+        snes, forecast, goal = solve.snes, self.forecast, solve.goal
+        if self.afterwards.program_uses_ksp:
+            return
         if not (stepper.has_default_test(solve.view) or forecast.explains(goal)):
-            return False
+            return
         strict = not stepper.is_in_time(snes)  # TS steers by its own estimate of the error
-        rest = forecast.sure_rest(solve.path, solve.view.norm, goal, strict)
-        if not (rest and self._shortcut.pays(len(rest))):
-            return False
-        if not limits.may_keep_matrix(snes, self._linear, self._steps.fingerprint):
-            return False
-        recount = functools.partial(forecast.sure_rest, solve.path, solve.view.norm, goal, strict)
-        trail = self._shortcut.take(solve, self._first_x, rest, recount)
-        self._steps.note_matrices(solve)
+        newtons = functools.partial(forecast.sure_rest, solve.path, solve.view.norm, goal, strict)
+        trail = self.shortcut.try_for(solve, newtons)
         if trail is None:
-            return False
-        solve.strays += 1
-        rest = trail.newtons
-        forecast.count_shortcut(solve.path, rest)
-        try:
-            report(solve, trail, len(rest), self._window)
-        except DeadEnd as dead_end:
-            self._given_up = str(dead_end)
-            raise
-        return True
+            return
+        forecast.count_shortcut(solve.path, trail.newtons)
+        report(solve, trail, self.window)
+        if not solve.view.reason:
+            self.usefulness.give_up("the program's test asks for more than the default one")
+            raise DeadEnd(self.usefulness.why_not())
+        raise Leave
 
-    def _conclude(self, solve: Solve, matrix_is_old: bool) -> None:
+    def _conclude(self, solve: Solve, is_shortcut: bool) -> None:
         view = solve.view
         if view.reason < 0:
-            self._forecast.forget()
-            self._linear.forget()
-            if solve.strays and view.reason != getattr(Reason, "DIVERGED_USER", None):
+            self.forget()
+            if solve.strays and view.reason != DIVERGED_USER:
                 raise DeadEnd(f"reason {view.reason}")
-        elif view.iteration:
-            self._prediction.remember(
-                self._first_f - solve.f.array_r, self._first_x - solve.x.array_r
-            )
+            return
         if view.iteration:
-            self._matrix_is_old = matrix_is_old
-        if self._linear.has_pc:
-            self._afterwards.watch(solve.snes, solve.x, self._matrix_is_old)
-
-    def _begin_again(self, solve: Solve, why: str) -> None:
-        """From the user's first iterate, with the user's whole budget."""
-        view = solve.view
-        solve.close_record()
-        solve.x.array[:] = self._first_x
-        solve.extra_evaluations += view.evaluations
-        view.evaluations, view.domain_error, view.jacobian_domain_error = 0, False, False
-        self._forecast.forget()
-        self._loop_alone(solve, note=f"Newton's step, from the start again: {why}")
+            self.prediction.remember(self.first_f - solve.f.array_r, self.first_x - solve.x.array_r)
+            self.afterwards.note(solve.x, matrix_is_old=is_shortcut)
+        if self.linear.has_pc:
+            self.afterwards.watch(solve.snes)
 
     def _loop_alone(self, solve: Solve, box: Any = None, note: str = "Newton's step") -> None:
         """We only write the records."""
@@ -177,34 +121,11 @@ class Newton:
         def at_iterate(iteration: int) -> None:
             solve.close_record()
             solve.open_record("Newton's step" if iteration else note)
-            self._newtons_steps += 1
 
-        self._linear.forget()
+        self.forget()
         with newtonls.before_each_step(solve.snes, solve.view, at_iterate):
             if box is None:
                 newtonls.solve(solve.snes)
             else:
                 vinewtonrsls.solve(solve.snes, solve.view, *box)
         solve.close_record()
-
-    def _sharing_exceptions(self, snes: PETSc.SNES) -> contextlib.AbstractContextManager[None]:
-        ranks = self._layout.ranks
-        return sharing.exceptions(snes, ranks) if ranks.parallel else contextlib.nullcontext()
-
-    def describe(self) -> list[str]:
-        shortcuts = self._shortcut
-        jacobians = self._newtons_steps + shortcuts.jacobians
-        lines = [f"solves: {self._solves}, Jacobians: {jacobians}, iterations: {self._iterations}"]
-        if self._why_alone:
-            return [*lines, f"solved as by newtonls: {self._why_alone}"]
-        return [
-            *lines,
-            f"set-ups of the PC: {self._linear.set_ups}, kept steps: {shortcuts.steps}, "
-            f"predictions: {shortcuts.predictions}",
-            f"a Jacobian is taken to cost {self._prices.jacobian:.1f} iterations",
-        ]
-
-    def destroy(self) -> None:
-        self._linear.hooks.remove()
-        self._linear.ksp.destroy()
-        self._layout.destroy()

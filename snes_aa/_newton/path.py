@@ -93,7 +93,11 @@ class Forecast:
         if taken and not 1 / DRIFT < length / like.length < DRIFT:
             like = taken[-1]
         remainder = _scaled(like, length, order)
-        if taken and like is not taken[-1] and (expected := _scaled(known[k - 1], taken[-1].length, order)):
+        if (
+            taken
+            and like is not taken[-1]
+            and (expected := _scaled(known[k - 1], taken[-1].length, order))
+        ):
             remainder *= taken[-1].remainder / expected  # as the curvature has changed
         return Step(residual, length, remainder, like.linear, like.is_whole)
 
@@ -104,7 +108,9 @@ class Forecast:
             return 1.0
         return after.length / step.length if after else 0.0
 
-    def rest(self, taken: list[Step], residual: float, goal: Goal, length: float = 0.0) -> list[Step]:
+    def rest(
+        self, taken: list[Step], residual: float, goal: Goal, length: float = 0.0
+    ) -> list[Step]:
         """The steps that Newton has still to take. Empty unless they are calm and succeed."""
         path = list(taken)
         while len(path) < goal.steps and (step := self.next_step(path, residual, length)):

@@ -43,7 +43,8 @@ class Prediction:
         if preceding:
             weight = HINDSIGHT**2 / of_x[newest, newest].real
             gamma = solve_normal_equations(
-                gram + weight * of_x[preceding][:, preceding], right + weight * of_x[preceding, newest]
+                gram + weight * of_x[preceding][:, preceding],
+                right + weight * of_x[preceding, newest],
             )
         else:
             gamma = solve_normal_equations(gram, right)

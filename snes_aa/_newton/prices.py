@@ -40,6 +40,7 @@ class Prices:
         self._given, self._layout = given, layout
         self.now = time.perf_counter if given == "measured" else PETSc.Log.getFlops
         self.function = self.assembly = self.set_up = 0.0
+        self._occasions = 0
         self.application = 1.0  # of the PC, with a product by the matrix
         self.our_step = _OUR_STEP * layout.comm.size + _OUR_ROW * layout.global_size
 
@@ -47,6 +48,11 @@ class Prices:
     def jacobian(self) -> float:
         """With its PC, in iterations."""
         return (self.assembly + self.set_up) / (self.function + self.application + self.our_step)
+
+    def wants_to_learn(self) -> bool:
+        """Ask at each of Newton's own steps. The first pays for symbolic work too."""
+        self._occasions += 1
+        return self._occasions in (1, 2, 8)
 
     def learn(self, snes: Any, work: Work, iterations: int, differences: int) -> None:
         """The solve took so many `iterations`, and the assembly so many evaluations of F."""

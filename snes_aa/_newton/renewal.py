@@ -14,6 +14,7 @@ class Ageing:
     def __init__(self, price_of_set_up: float) -> None:
         self._spent, self._gained = price_of_set_up, 0.0
         self.is_worn = False
+        self.way = 0.0  # that x has gone since the set-up
         self.digits_per_step = math.inf  # at its last use
 
     def see(self, price: float, digits_per_step: float | None) -> None:
@@ -22,6 +23,26 @@ class Ageing:
             self._spent += price
             self._gained += price * digits_per_step
             self.is_worn = digits_per_step * self._spent < self._gained
+
+
+class Reach:
+    """How far x may have gone for an old PC to be worth a try."""
+
+    def __init__(self) -> None:
+        self._reach = math.inf
+
+    def allows_a_try(self, way: float) -> bool:
+        """Each refusal widens it, since the failure may have had another cause."""
+        if way <= self._reach:
+            return True
+        self._reach *= 1.3
+        return False
+
+    def see(self, success: bool, way: float) -> None:
+        if success:
+            self._reach = max(self._reach, 2 * way)
+        elif way:
+            self._reach = way / 4
 
 
 class Patience:
@@ -40,3 +61,29 @@ class Patience:
             self._next_wait //= 2
         else:
             self._wait, self._next_wait = self._next_wait, 2 * self._next_wait + 1
+
+
+class Usefulness:
+    """Where our hooks gain nothing for some solves, it stands aside, for twice as long each time."""
+
+    _TRIAL = 6  # solves
+
+    def __init__(self) -> None:
+        self._idle = self._wait = 0
+        self._next_wait = 2 * self._TRIAL
+        self._given_up = ""
+
+    def why_not(self) -> str:
+        """Each call is one solve. Empty if we are to try."""
+        self._wait -= 1
+        return self._given_up or ("" if self._wait < 0 else "there has been nothing to gain")
+
+    def give_up(self, why: str) -> None:
+        self._given_up = why
+
+    def see(self, has_gained: bool) -> None:
+        self._idle = 0 if has_gained else self._idle + 1
+        if has_gained:
+            self._next_wait = 2 * self._TRIAL
+        elif self._idle == self._TRIAL:
+            self._idle, self._wait, self._next_wait = 0, self._next_wait, 2 * self._next_wait

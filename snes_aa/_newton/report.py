@@ -8,11 +8,12 @@ from __future__ import annotations
 from .._host import stepper
 from .._host.compat import TESTS_BEFORE_MONITORS, Reason
 from .shortcut import Point, Trail
-from .solve import DeadEnd, Solve
+from .solve import Solve
 
 
-def report(solve: Solve, trail: Trail, count: int, window: int) -> None:
-    """Sets the reason."""
+def report(solve: Solve, trail: Trail, window: int) -> None:
+    """Sets the reason, unless the user's test is not content."""
+    count = len(trail.newtons)
     *earlier, last = trail.points
     shown = earlier[: count - 1]
     if solve.is_watched():
@@ -30,8 +31,6 @@ def report(solve: Solve, trail: Trail, count: int, window: int) -> None:
         _show(solve, point, is_last=not left)
         if solve.view.reason:
             break
-    if not solve.view.reason:
-        raise DeadEnd("the user's test asks for more than the default one")
     if point is not last:  # a monitor has stopped us, at an iterate that F has since left
         solve.evaluate()
 

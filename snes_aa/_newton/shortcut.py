@@ -23,7 +23,7 @@ from .prices import Prices
 from .renewal import Patience
 from .solve import Solve
 
-SHOWN = 3  # of its iterates can be shown to monitors, beside the last
+SHOWN = 2  # of its iterates can be shown to monitors, beside the last
 VECTORS = 2 * SHOWN + 3
 
 
@@ -53,78 +53,86 @@ class Shortcut:
         self._layout, self._linear, self._prices = layout, linear, prices
         self._anderson, self._prediction = anderson, prediction
         self._patience = Patience()
-        self.jacobians = self.steps = self.predictions = 0
+        self.steps = self.predictions = 0
 
-    def budget(self, newtons_steps: int) -> float:
-        """The number of kept steps that cost as much."""
-        prices, linear = self._prices, self._linear
-        newtons = newtons_steps * (prices.function + prices.assembly + linear.price_of_a_solve())
+    def try_for(self, solve: Solve, newtons: Callable[..., list[Step]]) -> Trail | None:
+        """`newtons` forecasts Newton's steps, and better if it is told the length of the way."""
+        linear, rest = self._linear, newtons()
+        if not rest or (budget := self._budget(len(rest))) < self._steps_needed(solve, rest):
+            return None
+        if not (linear.may_keep_matrix(solve.snes) and self._patience.allows_a_try()):
+            return None
         if linear.ageing.is_worn:
-            newtons -= prices.assembly
-        return newtons / self._price_of_a_step()
-
-    def _price_of_a_step(self) -> float:
-        prices = self._prices
-        return prices.function + self._linear.price_of_an_inverse() + prices.our_step
-
-    def pays(self, newtons_steps: int) -> bool:
-        return self.budget(newtons_steps) >= FEWEST_STEPS and self._patience.allows_a_try()
-
-    def take(self, solve: Solve, first_x: Array, rest: list[Step], recount: Callable[[float], list[Step]]) -> Trail | None:
-        """`rest` is the forecast of Newton's steps; `recount` makes it anew from the way's length."""
-        linear, prediction, budget = self._linear, self._prediction, self.budget(len(rest))
-        if linear.ageing.is_worn:
-            self._renew(solve)
-        steps = _KeptSteps(self._layout, linear, solve, first_x, rest)
+            solve.assemble()
+            linear.set_up()
+        steps = _KeptSteps(self._layout, linear, solve, rest)
+        predicted = self._predict(solve, rest)
+        d = np.zeros_like(steps.start) if predicted is None else predicted.copy()
         with ExitStack() as stack:
             hooks.silence_errors()
             stack.callback(capi.call, "PetscPopErrorHandler")
             linear.adjust(stack, LOOSEST, keeps_pc=True)
-            predicted = None if solve.path else prediction.step(solve.f.array_r, solve.view.norm)
-            if predicted is None:
-                d, residual = np.zeros_like(steps.start), solve.f
-            else:
-                d, residual = predicted.copy(), steps.residual(predicted)
+            residual = solve.f if predicted is None else steps.residual(d)
             outcome = self._anderson.solve(steps, d, residual, OVERRUN * budget + 1, fewest=2)
-        (length,) = self._layout.norms(d)
-        newtons = recount(length) if outcome.is_solved else []
-        self._learn(outcome, budget, is_used=bool(newtons))
+        length, miss = self._layout.norms(d, d if predicted is None else d - predicted)
+        rest = newtons(length) if outcome.is_solved and length else []
         if predicted is not None:
             self.predictions += 1
-            (miss,) = self._layout.norms(d - predicted)
-            prediction.patience.see(outcome.is_solved and miss < CALM * length)
-        if newtons:
-            return Trail(steps.points, newtons, linear.correction.array_r, predicted is not None)
-        steps.go_back()
-        return None
+            self._prediction.patience.see(outcome.is_solved and miss < CALM * length)
+        self._learn(outcome, budget, is_used=bool(rest))
+        if not rest:
+            solve.go_back_to(steps.start)
+        linear.note_matrices(solve.snes)
+        if not rest:
+            return None
+        solve.strays += 1
+        linear.ageing.way += length
+        return Trail(steps.points, rest, linear.correction.array_r, predicted is not None)
 
-    def _renew(self, solve: Solve) -> None:
-        """At an iterate of Newton's, and so nothing that Newton would not do."""
-        operators = solve.snes.getJacobian()[:2]
-        counted = solve.view.evaluations
-        solve.snes.computeJacobian(solve.x, *operators)
-        solve.extra_evaluations += solve.view.evaluations - counted
-        solve.view.evaluations, solve.view.jacobian_domain_error = counted, False
-        self._linear.ksp.setOperators(*operators)
-        self._linear.set_up()
-        self.jacobians += 1
+    def _predict(self, solve: Solve, rest: list[Step]) -> Array | None:
+        is_one_exact_step = len(rest) == 1 and self._linear.is_direct
+        if solve.path or is_one_exact_step:
+            return None
+        return self._prediction.step(solve.f.array_r, solve.view.norm)
+
+    def _budget(self, newtons_steps: int) -> float:
+        """The number of kept steps that cost as much. The first of them has its F already."""
+        prices, linear = self._prices, self._linear
+        newtons = newtons_steps * (prices.function + prices.assembly + linear.price_of_a_solve())
+        if linear.ageing.is_worn:
+            newtons -= prices.assembly
+        return (newtons + prices.function) / self._price_of_a_step()
+
+    def _price_of_a_step(self) -> float:
+        return self._prices.function + self._linear.price_of_an_inverse() + self._prices.our_step
+
+    def _steps_needed(self, solve: Solve, rest: list[Step]) -> float:
+        """At best. The last of them only shows that it is done."""
+        fewest = min(len(rest) + 1, FEWEST_STEPS)
+        if not solve.path:
+            return fewest
+        # A kept step leaves about twice the share to which Newton's steps have just contracted.
+        ahead, way = rest[0].length, max(step.length for step in solve.path)
+        rate = min(2 * ahead / solve.path[-1].length, CALM)
+        if self._linear.may_loosen():
+            rate = max(rate, LOOSEST)
+        return max(fewest, 1 + math.log(solve.rtol * way / ahead, rate))
 
     def _learn(self, outcome: Outcome, budget: float, is_used: bool) -> None:
         ageing = self._linear.ageing
         ageing.see(outcome.steps * self._price_of_a_step(), outcome.digits_per_step)
-        pays = outcome.is_solved and outcome.steps <= budget + 1
-        ageing.is_worn |= not pays
-        self._patience.see(pays and is_used)
+        has_paid = outcome.is_solved and outcome.steps <= budget + 1
+        if not has_paid:
+            ageing.is_worn = True
+        self._patience.see(has_paid and is_used)
         self.steps += outcome.steps
 
 
 class _KeptSteps:
     """F(x − d) = 0, as an equation for `Anderson`."""
 
-    def __init__(
-        self, layout: Layout, linear: Linear, solve: Solve, first_x: Array, rest: list[Step]
-    ) -> None:
-        self._layout, self._linear, self._solve, self._first_x = layout, linear, solve, first_x
+    def __init__(self, layout: Layout, linear: Linear, solve: Solve, rest: list[Step]) -> None:
+        self._layout, self._linear, self._solve = layout, linear, solve
         self.start = solve.x.array_r.copy()
         self.points: list[Point] = []
         self.correction, self.rtol = linear.invert, solve.rtol
@@ -137,8 +145,7 @@ class _KeptSteps:
         solve = self._solve
         if not self._layout.norms(d)[0] <= self._reach:
             return None
-        np.subtract(self.start, d, solve.x.array)
-        solve.speculate()
+        solve.speculate(self.start - d)
         vectors = None
         if len(self.points) < self._to_show:
             vectors = solve.x.array_r.copy(), solve.f.array_r.copy()
@@ -147,9 +154,4 @@ class _KeptSteps:
 
     def weights(self, d: Array) -> Array:
         x, linear = self.start - d, self._linear
-        return linear.accuracy.weights(linear.operator, x, x - self._first_x, self.rtol, 0.0)
-
-    def go_back(self) -> None:
-        """F is called there again, since the Jacobian's callback may count on what it stores."""
-        self._solve.x.array[:] = self.start
-        self._solve.evaluate()
+        return linear.accuracy.weights(linear.operator, x, x - self._solve.first_x, self.rtol, 0.0)

@@ -6,7 +6,7 @@ from typing import Any, Callable, ClassVar
 
 from petsc4py import PETSc
 
-from .._host import compat, jacobian, line_search, locks
+from .._host import compat, jacobian, line_search, locks, newtonls
 from .context import Solver
 
 
@@ -21,6 +21,7 @@ class NewtonSolver(Solver):
     def create(self, snes: PETSc.SNES) -> None:
         super().create(snes)
         line_search.default_to_backtracking(self._members)
+        newtonls.loop("newtonls")  # an unsupported PETSc shows now, and no solve pays for the proof
 
     def setUp(self, snes: Any) -> None:
         if compat.has_left_npc(snes):
@@ -46,7 +47,7 @@ class NewtonSolver(Solver):
             self._method, self._key = self._make_method(self._settings, snes, x), key
         self.records = []
         try:
-            self._method.solve(snes, self._members, x, self.records)
+            self._method.solve(snes, self._members, self.records)
         except BaseException as error:
             self.reset(snes)
             locks.unlock(x, snes.getFunction()[0])
