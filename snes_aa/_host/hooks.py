@@ -48,10 +48,9 @@ def run(function: Callable[..., Any], *arguments: Any) -> Any:
     except PETSc.Error:
         if not _raised:
             raise
-    error = _raised.pop()
-    if isinstance(error, Leave):
+    if isinstance(_raised[0], Leave):
         capi.call("PetscPopErrorHandler")
-    raise error
+    raise _raised.pop()  # a name for it would make a cycle, which would keep the SNES alive
 
 
 def silence_errors() -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ctypes import c_int
 from typing import Any, Callable
 
 import numpy as np
@@ -52,6 +53,14 @@ def can_assemble(snes: PETSc.SNES) -> bool:
         given = capi.get("SNESGetJacobian", snes, before=3)
         return bool(given or matrix.assembled or capi.flag("DMHasColoring", snes.getDM()))
     return bool(matrix and _function(snes))
+
+
+def forget_failure(snes: PETSc.SNES) -> None:
+    """Factors that have met a zero pivot go on saying so in some versions."""
+    pc = snes.getKSP().getPC()
+    if capi.get("PCGetFailedReason", pc, c_int):
+        pc.reset()
+        capi.call("PCSetFailedReason", pc, c_int(0))
 
 
 def _function(snes: PETSc.SNES) -> int | None:

@@ -11,7 +11,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from . import capi, compat, locks
-from .layout import DTYPE, Entries, Layout
+from .layout import DTYPE, Array, Entries, Layout
 from .ranks import Failure
 
 __all__ = ["Failure", "Problem", "require_finite"]
@@ -46,6 +46,8 @@ class Problem:
         self.linear_iterations = 0  # since the last iterate
         self.last_call_was_elsewhere = False  # of F, than at the solution Vec
         self.stopped_by_user = False  # on this rank, by setting a reason in a callback
+        self.start_before_renewals: Array | None = None  # the first x, once M is from another
+        self.keeps_first_matrix = False
         self._run = compat.keep_numpy_error_state()
         self._domain_errors: list[int] = []  # the evaluations at which this rank flagged one
         self._limit = members.max_funcs if members.max_funcs >= 0 else math.inf

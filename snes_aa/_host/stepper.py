@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import traceback
+import sys
 from typing import Any
 
 from petsc4py import PETSc
@@ -32,5 +32,7 @@ def has_default_test(members: Any) -> bool:
 
 def is_called_from_python() -> bool:
     """In a C program, the outermost frame of Python is one of ours."""
-    *_, (outermost, _) = traceback.walk_stack(None)
+    outermost = sys._getframe()
+    while outermost.f_back:
+        outermost = outermost.f_back
     return not outermost.f_globals.get("__name__", "").startswith("snes_aa._solve")

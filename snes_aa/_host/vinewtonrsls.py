@@ -120,6 +120,8 @@ def _data_places() -> tuple[int, int]:
     x = PETSc.Vec().createSeq(1, comm=PETSc.COMM_SELF)
     snes.setFunction(lambda *_: None, x)
     snes.setOptionsPrefix(members.SCRATCH)
+    snes.setSolution(x)
+    capi.call("DMShellSetGlobalVector", snes.getDM(), x)
     snes.setUp()
     data = (c_void_p * (inactive + 1)).from_address(
         c_void_p.from_address(snes.handle + word * _WORD).value or 0

@@ -1,4 +1,4 @@
-"""--compare: runs the program under its own Newton and under ours, and sets the two side by side."""
+"""--compare: runs the program under its own Newton and under ours, and shows the two together."""
 
 from __future__ import annotations
 
@@ -73,7 +73,7 @@ def run(solver: str, command: list[str], ranks: int | None, python: str = sys.ex
 
 
 def differences(theirs: Run, ours: Run) -> list[Difference]:
-    """Of the newest SNESes, in pairs. A program that makes one for each step has one last answer."""
+    """Of the newest SNESes, in pairs. If their numbers differ, only of the last."""
     pairs = min(len(theirs.rows), len(ours.rows)) if len(theirs.rows) == len(ours.rows) else 1
     if not (theirs.rows and ours.rows):
         return []

@@ -15,19 +15,23 @@ class LinearlyPreconditioned(Map):
 
     def __init__(self, problem: Problem, out: PETSc.Vec, frozen: bool) -> None:
         super().__init__(problem)
-        self._out, self._frozen = out, frozen
+        self._out = out
+        self._frozen = frozen or problem.keeps_first_matrix
         self._jacobian = Jacobian(problem)
         self._due = True  # a frozen M has yet to be assembled
+        self._first_x = problem.x.array_r.copy()
 
     def update(self) -> bool:
         if not (self._frozen and self._due):
             return False
         # If the user's lag holds it back, it is asked for again at the next iterate.
         first = not self.problem.snes.getIterationNumber()
-        self._due = not self._jacobian.assemble()
+        self._due = not self._assemble()
         return not (self._due or first)
 
     def ask_for_renewal(self) -> bool:
+        if self.problem.keeps_first_matrix:
+            return False
         self._due = True
         return self._frozen
 
@@ -40,7 +44,12 @@ class LinearlyPreconditioned(Map):
         if self._frozen:
             jacobian.keep()
         else:
-            jacobian.assemble()
+            self._assemble()
         if not jacobian.solve(right, self._out):
             jacobian.count_failure()
         return self._out
+
+    def _assemble(self) -> bool:
+        if self.problem.snes.getIterationNumber():
+            self.problem.start_before_renewals = self._first_x
+        return self._jacobian.assemble()

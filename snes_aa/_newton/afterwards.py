@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from ctypes import c_void_p
 from typing import Any
 
 from petsc4py import PETSc
@@ -28,17 +27,19 @@ class Afterwards:
 
     def watch(self, snes: Any) -> None:
         """Until the next solve of the SNES."""
-        ksp = self._linear.ksp
-        # No reference to the SNES may outlast the solve: it holds us.
-        handle, operators = c_void_p(snes.handle), snes.getJacobian()[:2]
-        left_as = matrices.states(ksp, *operators)
+        # No reference to the SNES or a matrix may outlast the solve. PETSc destroys them in order.
+        handle, left_as = snes.handle, self._states(snes)
 
         def before_linear_solve(*_: int) -> None:
+            ksp, snes = self._linear.ksp, capi.wrap(handle)
             self._linear.hooks.remove()
             self.program_uses_ksp = True
-            if self._matrix_is_old and matrices.states(ksp, *operators) == left_as:
-                capi.call("SNESComputeJacobian", handle, self._root, *operators)
+            if self._matrix_is_old and self._states(snes) == left_as:
+                snes.computeJacobian(self._root, *snes.getJacobian()[:2])
             self._matrix_is_old = False
             ksp.setOperators(*ksp.getOperators())
 
         self._linear.hooks.install(before_linear_solve)
+
+    def _states(self, snes: Any) -> tuple[int, ...]:
+        return matrices.states(self._linear.ksp, *snes.getJacobian()[:2])

@@ -16,7 +16,7 @@ EXACT = 1e-9  # a single application that leaves less of the residual is a direc
 # The accuracy of an answer
 ROUGHEST = 1e-6  # an rtol above this says little of the error that Newton's last step leaves
 FINEST = 1e3 * EPS  # below this, rounding does
-OUTLIER = 10.0  # times its allowed error; a few unknowns are by chance allowed too little
+OUTLIER = 5.0  # times its allowed error; a few unknowns are by chance allowed too little
 AT_REST = 1e-2  # an unknown counts as changing by this share of itself, at least
 ROUNDING = 50 * EPS  # of an unknown, for a correction that is computed from F
 SMALLEST = 1e-30  # of the largest unknown; no field has units as small as that
@@ -24,6 +24,8 @@ SMALLEST = 1e-30  # of the largest unknown; no field has units as small as that
 # Newton's count
 TRUST, LONGEST_TRUST = 8, 64  # solves for which Newton's last path may stand, at first and at most
 FAST = 0.1  # of a step; where the next is shorter, the order of convergence shows
+LONGEST_GUESS = 3  # of Newton's steps, where no path is known yet
+FIRST_DRIFT = 2.0  # of F's curvature in one solve, until it has been measured
 HARMLESS = 1.15  # an error in the curvature; it moves a controller's step size by half as much
 DRIFT = 4.0  # a solve that is so many times farther from its root than that one is new ground
 

@@ -29,11 +29,11 @@ class Demand(NamedTuple):
             return in_full
         if goal._replace(residual=NEAR_THE_END * goal.residual).is_met_by(step):
             needed = solve.rtol * max(each.length for each in (*path, step)) / step.length
-            tolerance = min(needed / NEAR_THE_END, in_full.residual / norm, LOOSEST)
+            tolerance = min(needed * FORCING, in_full.residual / norm, LOOSEST)
             return in_full._replace(tolerance=tolerance, digits=-math.log10(needed))
         contraction = forecast.contraction(path, step)
         share = min(FORCING * contraction, LOOSEST) if contraction < STEADY else PETSC_RTOL
         if share <= step.linear:
-            return in_full
+            return in_full._replace(digits=-math.log10(PETSC_RTOL))
         residual = max(FORCING * step.remainder, in_full.residual)
         return cls(residual, share, min(share, residual / norm), -math.log10(share))

@@ -22,13 +22,15 @@ class Leftover:
         self.vec = layout.new_vec()
         self._zeros: Array = np.zeros(0, int)  # of F, before the step
 
-    def measure(self, operator: PETSc.Mat, f: PETSc.Vec, y: PETSc.Vec) -> float:
-        if self._ksp.getType() == "preonly" and not matrices.holds_entries(operator):
-            self.vec.zeroEntries()  # it may have no product
+    def measure(self, operator: PETSc.Mat, f: PETSc.Vec, y: PETSc.Vec) -> None:
+        may_have_no_product = self._ksp.getType() == "preonly" and not matrices.holds_entries(
+            operator
+        )
+        if may_have_no_product or operator.getType() == "mffd":  # that one's would evaluate F
+            self.vec.zeroEntries()
         else:
             operator.mult(y, self.vec)
             self.vec.aypx(-1, f)
-        return float(self.vec.norm())
 
     def note_zeros(self, f: PETSc.Vec) -> None:
         self._zeros = np.flatnonzero(f.array_r == 0)
@@ -40,7 +42,7 @@ class Leftover:
         return unseen > EXACT * solve.first_norm
 
     def is_uneven(self, solve: Solve) -> bool:
-        """Whether a solver that was meant to be tight has all but skipped some unknowns."""
+        """Whether the solver has all but skipped some unknowns, which Newton's need not do."""
         return self._exceeds(solve, 0.0, LOOSEST * abs(solve.y.array_r))
 
     def spoils_the_answer(self, solve: Solve) -> bool:

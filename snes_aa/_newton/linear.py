@@ -39,7 +39,7 @@ class Linear:
         self.is_direct = False
         self.left = 0.0  # the share of the residual that it leaves
         self._iterations = 1
-        self.is_proven = self.must_be_own = False  # see `Steps._look_at_leftover`
+        self.must_be_own = False  # since the answer depends on just how it errs
         # The present PC:
         self._source: tuple[int, int] | None = None  # its matrix, and that one's state then
         self._states: tuple[int, ...] = ()  # of all matrices, as we last used them
@@ -88,6 +88,8 @@ class Linear:
         if matrix != self._source[0] or state == self._source[1]:
             return False
         if self.is_direct and demand.digits > self.ageing.digits_per_step * self._affordable():
+            return False
+        if not (self.is_direct or demand.digits):  # only Newton's own errors will do
             return False
         return self._reach.allows_a_try(self.ageing.way)
 

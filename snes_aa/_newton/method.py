@@ -6,6 +6,7 @@ its iterates a `shortcut` may reach the root without them. After a dead end, the
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from typing import Any
 
@@ -16,7 +17,7 @@ from .._iterates.record import Record
 from . import limits
 from .demand import Demand
 from .parts import Parts
-from .report import report
+from .report import OtherTest, report
 from .solve import DeadEnd, Solve
 from .steps import Steps
 
@@ -49,6 +50,8 @@ class Newton(Parts):
             with self.linear.counting_iterations(view), members.lend(view, raises=False):
                 self._lead(solve)
         except DeadEnd as dead_end:
+            if isinstance(dead_end, OtherTest):
+                self.has_other_test = True
             solve.go_back_to_the_start()
             self._loop_alone(solve, note=f"Newton's step, from the start again: {dead_end}")
         self.usefulness.see(has_gained=solve.strays > 0)
@@ -71,12 +74,10 @@ class Newton(Parts):
                 steps.prepare(Demand.in_full(solve))
 
         try:
-            with newtonls.before_each_step(snes, view, at_iterate):
+            with contextlib.closing(steps), newtonls.before_each_step(snes, view, at_iterate):
                 newtonls.solve(snes)
         except Leave:
             return self._conclude(solve, is_shortcut=True)
-        finally:
-            steps.close()
         steps.complete()
         if view.reason > 0 and solve.path:
             steps.finish()
@@ -86,7 +87,7 @@ class Newton(Parts):
     def _try_shortcut(self, solve: Solve) -> None:
         """Only where we know how many steps Newton would take, since programs steer by that."""
         snes, forecast, goal = solve.snes, self.forecast, solve.goal
-        if self.afterwards.program_uses_ksp:
+        if self.afterwards.program_uses_ksp or self.has_other_test:
             return
         if not (stepper.has_default_test(solve.view) or forecast.explains(goal)):
             return
@@ -97,9 +98,6 @@ class Newton(Parts):
             return
         forecast.count_shortcut(solve.path, trail.newtons)
         report(solve, trail, self.window)
-        if not solve.view.reason:
-            self.usefulness.give_up("the program's test asks for more than the default one")
-            raise DeadEnd(self.usefulness.why_not())
         raise Leave
 
     def _conclude(self, solve: Solve, is_shortcut: bool) -> None:

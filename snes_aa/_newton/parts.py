@@ -37,6 +37,7 @@ class Parts:
         self.afterwards = afterwards.Afterwards(layout, self.linear)
         self.bounds, self.usefulness = bounds.Bounds(layout), Usefulness()
         self.why_alone = ""  # if PETSc's loop has had the last solve to itself
+        self.has_other_test = False  # than one that ends where the default one does
         self._solves = self._iterations = self._jacobians = 0
 
     def forget(self) -> None:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from .constants import CALM, DRIFT, FAST, HARMLESS, LONGEST_TRUST, TRUST
+from .constants import CALM, DRIFT, FAST, FIRST_DRIFT, HARMLESS, LONGEST_GUESS, LONGEST_TRUST, TRUST
 
 
 class Step(NamedTuple):
@@ -46,7 +46,7 @@ class Forecast:
         self._order: float | None = None
         self._age, self._trust = 0, TRUST  # solves since one was followed to its end, and the limit
         self._unseen = 0  # solves since the first step of one was seen
-        self._drift = 1.0  # the factor by which F's curvature has lately changed in a solve
+        self._drift = FIRST_DRIFT  # the factor by which F's curvature has lately changed in a solve
         self._stretch = 1.0  # the last solve's way to the root, over the known path's
 
     def learn(self, path: list[Step], goal: Goal) -> None:
@@ -55,7 +55,7 @@ class Forecast:
             expected = self.rest([], path[0].residual, goal, path[0].length)
             confirmed = len(expected) == len(path)
             self._trust = min(2 * self._trust, LONGEST_TRUST) if confirmed else TRUST // 2
-        self._order = _order(path, FAST) or _order(path[-2:], CALM) or self._order
+        self._order = _order(path) or self._order or 2.0
         self._replace_known(path)
         self._age = 0
 
@@ -87,7 +87,7 @@ class Forecast:
         known, k = self._known, len(taken)
         if not residual or not (taken or known):
             return None
-        order = self._order or _order(taken, FAST) or 2.0
+        order = self._order or _order(taken) or 2.0
         like = known[k] if k < len(known) else taken[-1]
         length = length or like.length * residual / like.residual
         if taken and not 1 / DRIFT < length / like.length < DRIFT:
@@ -130,11 +130,15 @@ class Forecast:
         if known and self._age >= self._trust:
             return []
         rest = self.rest(taken, residual, goal, length)
+        if known and abs(len(taken) + len(rest) - len(known)) > 1:  # too far to extrapolate
+            return []
+        if not known and len(rest) > LONGEST_GUESS:
+            return []
         if not rest or rest[0].length < goal.length:
             return rest
         if taken:
             is_calm = taken[-1].is_whole and rest[0].length < CALM * taken[-1].length
-            return rest if is_calm and (self._order or _order(taken, FAST)) else []
+            return rest if is_calm and (self._order or _order(taken)) else []
         if rest[0].length > DRIFT * known[0].length:
             return []
         # A change of the step size changes F's curvature as much as the way to the root.
@@ -156,10 +160,14 @@ def _factor(ratio: float) -> float:
     return min(max(ratio, 1 / ratio), 1e3)
 
 
-def _order(path: list[Step], fall: float) -> float | None:
-    """From the first two steps whose lengths fall so far. Later ones may show only rounding."""
+def _order(path: list[Step]) -> float | None:
+    """One fast fall shows order 2. Order 1 takes three, since rounding or a far root mimic it."""
+    linear_falls = 0
     for before, after in zip(path, path[1:]):
-        if after.length < fall * before.length and before.remainder and after.remainder:
-            order = math.log(after.remainder / before.remainder, after.length / before.length)
-            return 1.0 if order < 1.3 else 2.0
-    return None
+        fall = after.length / before.length
+        if fall < CALM and before.remainder and after.remainder:
+            if math.log(after.remainder / before.remainder, fall) < 1.3:
+                linear_falls += 1
+            elif fall < FAST:
+                return 2.0
+    return 1.0 if linear_falls > 2 else None

@@ -64,22 +64,18 @@ class Patience:
 
 
 class Usefulness:
-    """Where our hooks gain nothing for some solves, it stands aside, for twice as long each time."""
+    """Where some solves have gained nothing, we stand aside, for twice as long each time."""
 
     _TRIAL = 6  # solves
 
     def __init__(self) -> None:
         self._idle = self._wait = 0
         self._next_wait = 2 * self._TRIAL
-        self._given_up = ""
 
     def why_not(self) -> str:
         """Each call is one solve. Empty if we are to try."""
         self._wait -= 1
-        return self._given_up or ("" if self._wait < 0 else "there has been nothing to gain")
-
-    def give_up(self, why: str) -> None:
-        self._given_up = why
+        return "" if self._wait < 0 else "there has been nothing to gain"
 
     def see(self, has_gained: bool) -> None:
         self._idle = 0 if has_gained else self._idle + 1

@@ -93,7 +93,13 @@ class Shortcut:
         is_one_exact_step = len(rest) == 1 and self._linear.is_direct
         if solve.path or is_one_exact_step:
             return None
-        return self._prediction.step(solve.f.array_r, solve.view.norm)
+        step = self._prediction.step(solve.f.array_r, solve.view.norm)
+        null_space = self._linear.operator.getNullSpace()
+        if step is not None and null_space:  # a callback may have moved earlier roots along it
+            solve.y.array[:] = step
+            null_space.remove(solve.y)
+            step[:] = solve.y.array_r
+        return step
 
     def _budget(self, newtons_steps: int) -> float:
         """The number of kept steps that cost as much. The first of them has its F already."""

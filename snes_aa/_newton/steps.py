@@ -63,7 +63,10 @@ class Steps:
         )
         linear.note_matrices(solve.snes)
         if linear.ksp.getConvergedReason() > 0 and self._residual:
-            leftover = linear.leftover.measure(linear.operator, solve.f, solve.y)
+            is_measured = not (is_newtons or linear.is_direct)
+            if not is_measured:
+                linear.leftover.measure(linear.operator, solve.f, solve.y)
+            leftover = linear.leftover.vec.norm()
             if is_newtons:
                 linear.study(leftover / self._residual)
             if not linear.is_direct:
@@ -86,7 +89,10 @@ class Steps:
             else:
                 is_solved = linear.ksp.getConvergedReason() > 0
                 applications = linear.ksp.getIterationNumber()
-        if is_solved:
+        if is_solved and not linear.is_direct:
+            linear.leftover.measure(linear.operator, solve.f, solve.y)
+            linear.must_be_own = linear.leftover.is_uneven(solve)
+        if is_solved and (linear.is_direct or not linear.must_be_own):
             solve.strays += 1
             pc = "old PC" if self._keeps_pc else "new PC"
             return f"new Jacobian, {pc}, {applications} linear iterations", False
@@ -106,23 +112,13 @@ class Steps:
         if length := solve.y.norm():
             linear.ageing.way += length
             solve.path.append(Step(self._residual, length, remainder, linear.left, is_whole))
-        if not (linear.is_direct or linear.must_be_own):
-            self._look_at_leftover(last)
-        if (
-            not (last.is_newtons or is_whole or solve.view.reason)
-            and self._demand.share > PETSC_RTOL
-        ):
-            raise DeadEnd("the line search has shortened a loose step")
-
-    def _look_at_leftover(self, last: LinearSolve) -> None:
-        """Where the answer depends on just how the user's solver errs, only that one will do."""
-        solve, linear = self._solve, self._linear
-        is_first = last.is_newtons and not linear.is_proven
-        if linear.leftover.goes_unseen(solve) or (is_first and linear.leftover.is_uneven(solve)):
+        if not (linear.is_direct or linear.must_be_own) and linear.leftover.goes_unseen(solve):
             linear.must_be_own = True
             if solve.strays:
                 raise DeadEnd("the linear solver leaves errors that F does not show")
-        linear.is_proven = True
+        was_loose = not last.is_newtons and self._demand.share > PETSC_RTOL
+        if was_loose and not (is_whole or solve.view.reason):
+            raise DeadEnd("the line search has shortened a loose step")
 
     def finish(self) -> None:
         """After success: make up for what our linear solves have left, and Newton's would not."""

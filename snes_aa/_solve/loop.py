@@ -7,7 +7,7 @@ import math
 import numpy as np
 from petsc4py import PETSc
 
-from .._host import locks
+from .._host import jacobian, locks
 from .._host.compat import Reason
 from .._host.layout import Array
 from .._host.problem import Failure, Problem
@@ -17,8 +17,25 @@ from .._iterates.record import Record
 from .stopping import Stopping
 from .workspace import Workspace
 
+_DEAD_ENDS = Reason.DIVERGED_LINEAR_SOLVE, Reason.DIVERGED_LINE_SEARCH, Reason.DIVERGED_LOCAL_MIN
+
 
 def solve(problem: Problem, workspace: Workspace, records: list[Record]) -> None:
+    """A matrix from far off the way can defeat the KSP, or mislead, where the first one does not."""
+    _attempt(problem, workspace, records)
+    start, members = problem.start_before_renewals, problem.members
+    is_textbook = workspace.settings.pc == "updated" and workspace.settings.scale is not None
+    if start is None or members.reason not in _DEAD_ENDS or is_textbook:
+        return
+    if not problem.on_any_rank(problem.stopped_by_user):
+        problem.x.array[:], problem.keeps_first_matrix = start, True
+        members.reason, members.iteration = Reason.ITERATING, 0
+        jacobian.forget_failure(problem.snes)
+        records.clear()
+        _attempt(problem, workspace, records)
+
+
+def _attempt(problem: Problem, workspace: Workspace, records: list[Record]) -> None:
     """Run to a converged reason. However it ends, x is an outer iterate and F belongs to it."""
     window, settings = workspace.window, workspace.settings
     inherited = bool(window.slots)

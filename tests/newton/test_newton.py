@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from petsc4py import PETSc
 
+import sequences
 import snes_aa
 from bratu import Bratu
 from helpers import (
@@ -23,39 +24,37 @@ from helpers import (
     set_options,
     solve,
     stiff,
-    use,
     whole,
 )
-
-OURS, NEWTON = use("AANewton"), "-snes_type newtonls"
-DIRECT = "-ksp_type preonly -pc_type redundant"
+from sequences import (
+    DIRECT,
+    EAGER,
+    NEWTON,
+    OURS,
+    diagonal,
+    march,
+    reaction,
+    second_difference,
+    start,
+)
 
 
 def counted(problem):
     """Counts the assemblies in `problem.jacobians`."""
-    name = "assemble" if isinstance(problem, System) else "jacobian"
-    assemble, problem.jacobians = getattr(problem, name), 0
+    if not isinstance(problem, sequences.Counted):
+        name = "assemble" if isinstance(problem, System) else "jacobian"
+        assemble, problem.jacobians = getattr(problem, name), 0
 
-    def counting(*arguments):
-        problem.jacobians += 1
-        assemble(*arguments)
+        def counting(*arguments):
+            problem.jacobians += 1
+            assemble(*arguments)
 
-    setattr(problem, name, counting)
+        setattr(problem, name, counting)
     return problem
 
 
 def both(make, options="", prepare=lambda run: None):
-    runs = []
-    for solver in (NEWTON, OURS):
-        clear_options()
-        runs.append(Solve(counted(make()), solver, options))
-        prepare(runs[-1])
-        runs[-1].run()
-    return runs
-
-
-def diagonal(function, slope, start):
-    return lambda: System(function, np.array(start, float), lambda x: np.diag(slope(x)))
+    return sequences.both(lambda: counted(make()), options, prepare, ours=OURS)
 
 
 ARCTAN = diagonal(np.arctan, lambda x: 1 / (1 + x * x), np.linspace(1, 3, 12))
@@ -83,21 +82,21 @@ HARD = {
         "-snes_aa_jacobian_cost measured",
     ],
 )
-def test_it_finds_newtons_root_with_fewer_jacobians(options):
+def test_it_finds_newtons_root_in_newtons_iterations(options):
     newton, ours = both(lambda: Bratu((17, 17), 5.0), options)
     assert ours.reason > 0
     np.testing.assert_allclose(
         *(whole(run.snes.getSolution()) for run in (ours, newton)), atol=1e-7
     )
-    assert ours.problem.jacobians < newton.problem.jacobians or "measured" in options
+    assert ours.iterations == newton.iterations
 
 
 @pytest.mark.parametrize("options", ["", DIRECT])
 @pytest.mark.parametrize("name", HARD)
-def test_it_solves_what_newton_solves_within_two_more_iterations_of_limit(name, options):
+def test_it_solves_what_newton_solves_within_the_same_limit(name, options):
     newton = solve(HARD[name](), NEWTON, options)
     assert newton.reason > 0
-    for limit in (newton.iterations + 2, 50):
+    for limit in (newton.iterations, 50):
         result = solve(HARD[name](), OURS, options, max_it=limit)
         assert result.reason > 0
         np.testing.assert_allclose(result.solution, newton.solution, atol=1e-3)
@@ -134,28 +133,27 @@ def test_a_right_npc_is_applied():
 
 
 def test_the_jacobian_is_kept_across_solves_until_the_host_changes_it():
-    run = solve(counted(stiff()), OURS, DIRECT)
+    run = march(reaction(dt=1e-3), EAGER, DIRECT, 4)
     matrix = run.snes.getJacobian()[0]
-    for change, why in [
-        (lambda: None, ""),
-        (lambda: matrix.scale(-7.0), "the host changed the matrix"),
-        (lambda: run.snes.setJacobian(run.problem.assemble, matrix.copy()), "the host changed"),
-        (lambda: run.snes.getKSP().setOperators(matrix), "the host changed"),
+    for change, jacobians in [
+        (lambda: None, 0),
+        (lambda: matrix.scale(-7.0), 1),
+        (lambda: run.snes.setJacobian(run.problem.assemble, matrix.copy()), 1),
+        (lambda: run.snes.getKSP().setOperators(matrix), 1),
     ]:
         before = run.problem.jacobians
         change()
-        run.x.set(0)
-        run.run().assert_solved()
-        assert why in notes(run) and run.problem.jacobians - before == bool(why)
+        run.problem.step(run)
+        assert min(run.problem.jacobians - before, 1) == jacobians
 
 
 def test_a_kept_jacobian_of_another_problem_is_renewed():
-    run = solve(stiff(), OURS, DIRECT)
+    run = solve(stiff(), EAGER, DIRECT)
     other = contraction(40)
     run.problem.function = lambda x: -other.function(x)
     run.problem.jacobian = lambda x: -other.jacobian(x)
     run.run().assert_solved()
-    assert "new Jacobian (the step failed)" in run.records[0].note
+    assert "new PC" in run.records[0].note
 
 
 def test_a_kept_jacobian_that_is_far_too_large_gives_no_success_by_short_steps():
@@ -169,11 +167,42 @@ def test_a_kept_jacobian_that_is_far_too_large_gives_no_success_by_short_steps()
     np.testing.assert_allclose(run.solution, 1)
 
 
-@pytest.mark.parametrize("cost, fewer", [(0, False), (1000, True)])
-def test_the_cost_decides(cost, fewer):
-    result = solve(counted(Bratu((12, 12))), snes_aa.AANewton(jacobian_cost=cost), DIRECT)
-    result.assert_solved()
-    assert result.problem.jacobians == (1 if fewer else result.iterations)
+@pytest.mark.parametrize("cost, most", [(0, 1.0), (1000, 0.15)])
+def test_the_cost_decides(cost, most):
+    theirs = march(reaction(), NEWTON, DIRECT, 40).problem.jacobians
+    ours = march(reaction(), snes_aa.AANewton(jacobian_cost=cost), DIRECT, 40).problem.jacobians
+    assert ours == theirs if cost == 0 else ours <= most * theirs
+
+
+def test_a_new_jacobian_is_solved_with_the_old_factors_and_the_ksp_is_left_as_it_was():
+    options = f"{DIRECT} -snes_linesearch_type cp"  # which rules out kept steps
+    newton, ours = (march(reaction(), solver, options, 10) for solver in (NEWTON, EAGER))
+    np.testing.assert_allclose(ours.solution, newton.solution, rtol=1e-8)
+    assert ours.problem.jacobians == newton.problem.jacobians and "old PC" in notes(ours)
+    ksps = [run.snes.getKSP() for run in (newton, ours)]
+    assert len({(ksp.getType(), *ksp.getTolerances()) for ksp in ksps}) == 1
+
+
+def test_a_prediction_pays_at_a_fixed_step():
+    with_it, without = (
+        len(march(reaction(), f"{EAGER} -snes_aa_m {m}", DIRECT, 60).problem.points)
+        for m in (10, 0)
+    )
+    assert with_it < 0.8 * without
+
+
+def test_a_prediction_pays_in_load_steps():
+    def evaluations(m):
+        a, load = second_difference(30), [0.0]
+        system = System(
+            lambda u: a @ u + u**3 - load[0], np.zeros(30), lambda u: a + np.diag(3 * u * u)
+        )
+        run = start(system, f"{EAGER} -snes_aa_m {m}", DIRECT)
+        for load[0] in np.arange(1, 61) / 3:
+            assert run.run().reason > 0
+        return len(system.points)
+
+    assert evaluations(10) < 0.8 * evaluations(0)
 
 
 @pytest.mark.parametrize("lag", [-2, 2, 3])
@@ -183,14 +212,12 @@ def test_the_users_lag_is_followed(lag):
     assert result.problem.jacobians == (1 if lag < 0 else -(-result.iterations // lag))
 
 
-@pytest.mark.parametrize("in_code", [False, True])
-def test_the_users_linear_tolerance_is_used(in_code):
-    run, seen = Solve(Bratu((12, 12)), OURS, "" if in_code else "-ksp_rtol 1e-5"), set()
-    if in_code:
-        run.snes.getKSP().setTolerances(rtol=1e-7)
+@pytest.mark.parametrize("rtol, is_loosened", [(1e-5, True), (1e-7, False), (1e-3, False)])
+def test_only_petscs_own_linear_tolerance_is_loosened(rtol, is_loosened):
+    run, seen = Solve(Bratu((30, 30), 6.5), OURS, f"-ksp_rtol {rtol}"), set()
     run.snes.getKSP().setMonitor(lambda ksp, k, norm: seen.add(ksp.getTolerances()[0]))
     run.run().assert_solved()
-    assert seen == {1e-7 if in_code else 1e-5}
+    assert (max(seen) > rtol) == is_loosened and run.snes.getKSP().getTolerances()[0] == rtol
 
 
 def test_the_users_damping_is_used():
@@ -267,12 +294,6 @@ def test_no_root_is_a_failure(options):
         result = solve(Bratu((10, 10), 8.0), OURS, options)
     assert result.reason < 0 and result.iterations <= 50
     result.assert_consistent()
-
-
-def test_without_a_jacobian_it_names_auto():
-    system = System(lambda x: x - 1, np.zeros(3))
-    assert "snes_aa.Auto" in str(raised(solve, system, OURS))
-    assert not system.points
 
 
 @pytest.mark.parametrize("evaluation", [2, 3])
@@ -364,22 +385,25 @@ def test_a_tiny_ode_is_left_to_newtonls_unless_a_cost_is_given():
 
 
 @one_rank
-def test_the_monitor_says_why_and_the_view_gives_totals(capfd):
-    result = solve(stiff(), OURS, f"{DIRECT} -snes_aa_monitor -snes_view")
+def test_the_monitor_names_the_steps_and_the_view_gives_totals(capfd):
+    run = march(reaction(), EAGER, f"{DIRECT} -snes_aa_monitor -snes_view", 10)
     printed = capfd.readouterr().out
-    assert "new Jacobian (first use)" in printed
-    assert f"Jacobians: 1, iterations: {result.iterations}" in printed
+    assert all(step in printed for step in ("new Jacobian, new PC", "prediction", "kept step"))
+    assert f"solves: 10, Jacobians: {run.problem.jacobians}," in printed
 
 
 def test_the_cost_is_counted_alike_in_every_run():
-    first, second = (solve(Bratu((40, 40), 6.7), OURS) for _ in range(2))
+    first, second = (solve(Bratu((40, 40), 6.7), OURS, DIRECT) for _ in range(2))
     first.assert_solved()
-    assert "wasted" in notes(first) and notes(first) == notes(second)
+    assert "old PC" in notes(first) and notes(first) == notes(second)
+
+
+def test_it_stands_aside_where_it_gains_nothing():
+    run = march(reaction(), f"{OURS} -snes_aa_jacobian_cost 0", DIRECT, 8)
+    assert notes(run).split().count("Newton's") == run.iterations == len(run.records)
 
 
 def test_a_ksp_with_hooks_is_never_bypassed():
-    free = solve(stiff(), OURS, "-pc_type redundant")
-    assert free.snes.getLinearSolveIterations() < free.iterations
     run, calls = Solve(stiff(), OURS), []
     callback = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4)(
         lambda *_: calls.append(1) or 0
@@ -389,10 +413,10 @@ def test_a_ksp_with_hooks_is_never_bypassed():
     assert len(calls) >= run.iterations
 
 
-def test_after_a_shortened_step_it_renews_until_newton_is_fast():
+def test_shortened_steps_are_newtons_own():
     newton, ours = both(ARCTAN, DIRECT)
     ours.assert_solved()
-    assert ours.records[0].beta < 1 and "the step failed" not in notes(ours)
+    assert ours.records[0].beta < 1
     np.testing.assert_allclose(ours.norms[:3], newton.norms[:3], rtol=1e-8)
 
 
@@ -407,11 +431,9 @@ def rough_start():
 
 
 @pytest.mark.parametrize("limit", [50, 9, 8, 7])
-def test_it_goes_on_while_x_still_moves_and_keeps_its_success(limit):
+def test_a_huge_first_residual_leaves_no_more_error_than_under_newton(limit):
     exact = solve(rough_start(), NEWTON, f"{DIRECT} -snes_rtol 1e-15 -snes_stol 1e-14").solution
     newton, ours = both(rough_start, f"{DIRECT} -snes_max_it {limit}")
     ours.assert_solved()
     ours.assert_consistent()
-    if limit == 50:
-        assert "x still moves" in notes(ours)
-        assert abs(ours.solution - exact).max() <= max(abs(newton.solution - exact).max(), 1e-4)
+    assert abs(ours.solution - exact).max() <= 10 * abs(newton.solution - exact).max()

@@ -8,7 +8,9 @@ from dolfinx.fem.petsc import NonlinearProblem
 from mpi4py import MPI
 
 n = cells(3, 3)
-beam = mesh.create_box(MPI.COMM_WORLD, [[0, 0, 0], [20, 1, 1]], [6 * n, n, n], mesh.CellType.hexahedron)
+beam = mesh.create_box(
+    MPI.COMM_WORLD, [[0, 0, 0], [20, 1, 1]], [6 * n, n, n], mesh.CellType.hexahedron
+)
 space = fem.functionspace(beam, ("P", 2, (3,)))
 u, v, weight = fem.Function(space), ufl.TestFunction(space), fem.Constant(beam, 0.0)
 gradient = ufl.variable(ufl.Identity(3) + ufl.grad(u))

@@ -10,7 +10,9 @@ from mpi4py import MPI
 
 square = mesh.create_unit_square(MPI.COMM_WORLD, cells(32, 2), cells(32, 2))
 cell = square.basix_cell()
-space = fem.functionspace(square, mixed_element([element("P", cell, 2, shape=(2,)), element("P", cell, 1)]))
+space = fem.functionspace(
+    square, mixed_element([element("P", cell, 2, shape=(2,)), element("P", cell, 1)])
+)
 state, before = fem.Function(space), fem.Function(space)
 (u, p), (v, q), u_before = ufl.split(state), ufl.TestFunctions(space), ufl.split(before)[0]
 rate = (u - u_before) / 0.05 + ufl.grad(u) * u

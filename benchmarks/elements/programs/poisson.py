@@ -16,7 +16,12 @@ weak = ((1 + u**2) * ufl.dot(ufl.grad(u), ufl.grad(v)) - source * v) * ufl.dx
 edge.interpolate(lambda x: 1 + x[0] + 2 * x[1])
 square.topology.create_connectivity(1, 2)
 boundary = fem.locate_dofs_topological(space, 1, mesh.exterior_facet_indices(square.topology))
-options = {"snes_linesearch_type": "none", "snes_rtol": 1e-6, "ksp_type": "gmres", "pc_type": "hypre"}
+options = {
+    "snes_linesearch_type": "none",
+    "snes_rtol": 1e-6,
+    "ksp_type": "gmres",
+    "pc_type": "hypre",
+}
 NonlinearProblem(
     weak,
     u,

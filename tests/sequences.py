@@ -1,15 +1,12 @@
 """Small programs of the kinds that people write around a SNES, to be run under two solvers."""
 
 import numpy as np
-from petsc4py import PETSc
 
 from helpers import Solve, System, clear_options, use
 
 NEWTON, OURS = "-snes_type newtonls", use("AANewton")
 EAGER = f"{OURS} -snes_aa_jacobian_cost 200"  # so that a small problem takes every kind of step
 DIRECT = "-ksp_type preonly -pc_type redundant"
-TIGHT = f"{NEWTON} {DIRECT} -snes_rtol 1e-15 -snes_atol 0 -snes_stol 0 -snes_max_it 12"
-TIGHT += " -snes_convergence_test skip -snes_linesearch_type basic"
 
 
 class Counted(System):
@@ -79,9 +76,3 @@ def reaction(n=30, dt=0.01, **keywords):
         dt,
         **keywords,
     )
-
-
-def count(event):
-    """So far in this process."""
-    PETSc.Log.begin()
-    return PETSc.Log.Event(event).getPerfInfo()["count"]
