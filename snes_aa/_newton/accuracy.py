@@ -65,10 +65,11 @@ class Accuracy:
         Errors of rtol of each change add up to rtol of the whole way, however many solves there
         are. `slack` is allowed in any case.
         """
-        size, way = abs(x), abs(change)
-        own = np.maximum(rtol * np.minimum(way, size), slack)
-        allowed = self._felt(matrix, own)
-        np.maximum(allowed, (AT_REST * rtol + ROUNDING) * size + ROUNDING * way, out=allowed)
+        own = np.minimum(abs(change), abs(x))
+        own *= rtol
+        allowed = self._felt(matrix, np.maximum(own, slack, out=own))
+        for values, share in ((x, AT_REST * rtol + ROUNDING), (change, ROUNDING)):
+            np.maximum(allowed, np.multiply(abs(values), share, out=own), out=allowed)
         if self._interlaced:
             fields = allowed.reshape(-1, self._interlaced)
             sums = self._layout.ranks.sum(np.ones(len(fields)).dot(fields))

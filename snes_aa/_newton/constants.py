@@ -2,7 +2,7 @@
 
 from .._host.layout import EPS
 
-WINDOW = 10  # m; it gives 7 earlier solves to predict from, and 4 differences within a solve
+WINDOW = 10  # m; it gives 6 earlier solves to predict from, and 4 differences within a solve
 
 # Staying on Newton's path
 FORCING = 0.03  # of what Newton's step would leave, a linear solve may leave this much more
@@ -19,6 +19,7 @@ FINEST = 1e3 * EPS  # below this, rounding does
 OUTLIER = 5.0  # times its allowed error; a few unknowns are by chance allowed too little
 AT_REST = 1e-2  # an unknown counts as changing by this share of itself, at least
 ROUNDING = 50 * EPS  # of an unknown, for a correction that is computed from F
+UNTOUCHED = 1e-3  # of its residual; an equation that changes by less has not been worked on
 SMALLEST = 1e-30  # of the largest unknown; no field has units as small as that
 
 # Newton's count

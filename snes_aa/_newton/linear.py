@@ -181,7 +181,7 @@ class Linear:
             steps, price = steps + more, price + more * (prices.application + prices.our_step)
         elif steps:
             digits = -math.log10(self.ksp.getTolerances()[0] or EXACT) / steps
-        self.ageing.see(price, digits)
+        self.ageing.see(steps, price, digits)
         self._reach.see(is_solved, self.ageing.way)
         return is_solved, steps
 

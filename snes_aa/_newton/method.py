@@ -25,7 +25,7 @@ from .steps import Steps
 class Newton(Parts):
     def solve(self, snes: Any, view: Any, records: list[Record]) -> None:
         self.linear.hooks.remove()
-        solve = Solve(snes, view, self.layout, self.first_x, records, self.settings.monitor)
+        solve = Solve(snes, view, self.layout, self.first, records, self.settings.monitor)
         try:
             with sharing.exceptions(snes, self.layout.ranks):
                 self._solve(solve)
@@ -45,7 +45,7 @@ class Newton(Parts):
         self.why_alone = limits.why_alone(snes, view, x, self.linear) or self.usefulness.why_not()
         if self.why_alone:
             return self._loop_alone(solve)
-        self.first_x[:] = x.array_r
+        solve.first_x[:] = x.array_r
         try:
             with self.linear.counting_iterations(view), members.lend(view, raises=False):
                 self._lead(solve)
@@ -65,8 +65,7 @@ class Newton(Parts):
             if iteration:
                 steps.complete()
             else:
-                solve.set_goal()
-                self.first_f[:] = solve.f.array_r
+                solve.begin()
             if takes_whole_steps:
                 self._try_shortcut(solve)
                 steps.prepare(Demand.by_forecast(solve, self.forecast))
@@ -108,7 +107,7 @@ class Newton(Parts):
                 raise DeadEnd(f"reason {view.reason}")
             return
         if view.iteration:
-            self.prediction.remember(self.first_f - solve.f.array_r, self.first_x - solve.x.array_r)
+            self.prediction.remember(solve.first_f - solve.f.array_r, solve.first_x - solve.x.array_r)
             self.afterwards.note(solve.x, matrix_is_old=is_shortcut)
         if self.linear.has_pc:
             self.afterwards.watch(solve.snes)

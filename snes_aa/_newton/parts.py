@@ -22,12 +22,12 @@ class Parts:
     def __init__(self, settings: NewtonSettings, snes: PETSc.SNES, x: PETSc.Vec) -> None:
         self.settings, self.layout = settings, Layout(x)
         layout = self.layout
-        solves, self.window = math.ceil(0.7 * settings.window), math.ceil(0.4 * settings.window)
+        solves, self.window = math.ceil(0.6 * settings.window), math.ceil(0.4 * settings.window)
         vectors = 2 * solves + Anderson.vectors(self.window) + 2
         vectors += sum(part.VECTORS for part in (accuracy, afterwards, leftover, linear, shortcut))
         memory.require(layout, settings.name, vectors, settings.window)
 
-        self.first_x, self.first_f = layout.allocate(2)
+        self.first = layout.allocate(2)  # x and F, at the start of a solve
         self.prices = prices = Prices(settings.jacobian_cost, layout)
         anderson = Anderson(layout, self.window)
         allowed = accuracy.Accuracy(layout, fields.interlaced(snes, x))

@@ -134,8 +134,11 @@ class Forecast:
             return []
         if not known and len(rest) > LONGEST_GUESS:
             return []
-        if not rest or rest[0].length < goal.length:
-            return rest
+        if not rest:
+            return []
+        if rest[0].length < goal.length:  # with an old matrix, a short step can mean anything
+            is_at_rest = bool(known) and known[0].length < goal.length
+            return rest if taken or (is_at_rest and residual < DRIFT * known[0].residual) else []
         if taken:
             is_calm = taken[-1].is_whole and rest[0].length < CALM * taken[-1].length
             return rest if is_calm and (self._order or _order(taken)) else []

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+from .constants import FEWEST_STEPS
+
 
 class Ageing:
     """A PC is renewed once it gains less than it has on average, its set-up counted in.
@@ -17,12 +19,14 @@ class Ageing:
         self.way = 0.0  # that x has gone since the set-up
         self.digits_per_step = math.inf  # at its last use
 
-    def see(self, price: float, digits_per_step: float | None) -> None:
+    def see(self, steps: int, price: float, digits_per_step: float | None, assembly: float = 0.0) -> None:
+        """Of one use. `assembly` is what a renewal would cost beside the set-up."""
         if digits_per_step is not None:
             self.digits_per_step = digits_per_step
             self._spent += price
             self._gained += price * digits_per_step
-            self.is_worn = digits_per_step * self._spent < self._gained
+            is_below_average = digits_per_step * (self._spent + assembly) < self._gained
+            self.is_worn = is_below_average and steps > FEWEST_STEPS
 
 
 class Reach:

@@ -15,7 +15,7 @@ from petsc4py import PETSc
 from .._host import capi, hooks
 from .._host.layout import Array, Layout
 from .anderson import Anderson, Outcome
-from .constants import CALM, DRIFT, FEWEST_STEPS, LOOSEST, OVERRUN
+from .constants import CALM, DRIFT, FEWEST_STEPS, FINEST, LOOSEST, OVERRUN, UNTOUCHED
 from .linear import Linear
 from .path import Step
 from .prediction import Prediction
@@ -75,7 +75,8 @@ class Shortcut:
             residual = solve.f if predicted is None else steps.residual(d)
             outcome = self._anderson.solve(steps, d, residual, OVERRUN * budget + 1, fewest=2)
         length, miss = self._layout.norms(d, d if predicted is None else d - predicted)
-        rest = newtons(length) if outcome.is_solved and length else []
+        is_solved = outcome.is_solved and length > 0 and not steps.has_missed_an_equation()
+        rest = newtons(length) if is_solved else []
         if predicted is not None:
             self.predictions += 1
             self._prediction.patience.see(outcome.is_solved and miss < CALM * length)
@@ -126,7 +127,8 @@ class Shortcut:
 
     def _learn(self, outcome: Outcome, budget: float, is_used: bool) -> None:
         ageing = self._linear.ageing
-        ageing.see(outcome.steps * self._price_of_a_step(), outcome.digits_per_step)
+        price = outcome.steps * self._price_of_a_step()
+        ageing.see(outcome.steps, price, outcome.digits_per_step, self._prices.assembly)
         has_paid = outcome.is_solved and outcome.steps <= budget + 1
         if not has_paid:
             ageing.is_worn = True
@@ -161,3 +163,13 @@ class _KeptSteps:
     def weights(self, d: Array) -> Array:
         x, linear = self.start - d, self._linear
         return linear.accuracy.weights(linear.operator, x, x - self._solve.first_x, self.rtol, 0.0)
+
+    def has_missed_an_equation(self) -> bool:
+        """Where M is far too large, the corrections are small and the residual stays as it was."""
+        if self._solve.path:  # M has been held against a Jacobian of this solve
+            return False
+        solve, before = self._solve, abs(self._solve.first_f)
+        rows = np.flatnonzero(abs(solve.f.array_r - solve.first_f) < UNTOUCHED * before)
+        inverse_diagonal = self._linear.accuracy.rows(self._linear.operator).inverse_diagonal
+        is_no_rounding = before[rows] * inverse_diagonal[rows] > FINEST * abs(self.start[rows])
+        return self._layout.ranks.max(np.count_nonzero(is_no_rounding))[0] > 0

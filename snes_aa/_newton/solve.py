@@ -26,11 +26,12 @@ class Solve:
         snes: Any,
         view: Any,
         layout: Layout,
-        first_x: Array,
+        first: Array,
         records: list[Record],
         monitor: bool,
     ) -> None:
-        self.snes, self.view, self.first_x, self._ranks = snes, view, first_x, layout.ranks
+        self.snes, self.view, self._ranks = snes, view, layout.ranks
+        self.first_x, self.first_f = first
         self.x, self.f, self.y = snes.getSolution(), snes.getFunction()[0], snes.getSolutionUpdate()
         self.path: list[Step] = []  # of Newton's steps, as far as we have followed them
         self.strays = 0  # steps that were not Newton's own to the last bit
@@ -39,8 +40,9 @@ class Solve:
         self.records, self._monitor = records, monitor
         self._open: Record | None = None
 
-    def set_goal(self) -> None:
+    def begin(self) -> None:
         """At the first iterate."""
+        self.first_f[:] = self.f.array_r
         rtol, atol, stol, self._limit = self.snes.getTolerances()
         self.first_norm, self.rtol = self.view.norm, min(max(rtol, FINEST), ROUGHEST)
         self._residual_goal = max(rtol * self.first_norm, atol)

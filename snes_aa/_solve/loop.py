@@ -21,7 +21,7 @@ _DEAD_ENDS = Reason.DIVERGED_LINEAR_SOLVE, Reason.DIVERGED_LINE_SEARCH, Reason.D
 
 
 def solve(problem: Problem, workspace: Workspace, records: list[Record]) -> None:
-    """A matrix from far off the way can defeat the KSP, or mislead, where the first one does not."""
+    """A matrix from far off the way can defeat the KSP, or mislead. The first one may not."""
     _attempt(problem, workspace, records)
     start, members = problem.start_before_renewals, problem.members
     is_textbook = workspace.settings.pc == "updated" and workspace.settings.scale is not None

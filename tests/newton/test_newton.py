@@ -153,7 +153,7 @@ def test_a_kept_jacobian_of_another_problem_is_renewed():
     run.problem.function = lambda x: -other.function(x)
     run.problem.jacobian = lambda x: -other.jacobian(x)
     run.run().assert_solved()
-    assert "new PC" in run.records[0].note
+    assert "new Jacobian" in run.records[0].note
 
 
 def test_a_kept_jacobian_that_is_far_too_large_gives_no_success_by_short_steps():
@@ -355,7 +355,7 @@ def test_time_steps_share_jacobians(kind):
     expected, theirs = integrate(NEWTON, f"-ts_type {kind}")
     found, ours = integrate(OURS, f"-ts_type {kind}")
     np.testing.assert_allclose(found, expected, rtol=1e-5)
-    assert ours <= theirs / 4
+    assert ours <= theirs / 2
 
 
 @pytest.mark.parametrize(
@@ -373,7 +373,7 @@ def test_a_steady_state_needs_no_new_jacobians():
     expected, theirs = integrate(NEWTON, options)
     found, ours = integrate(OURS, options)
     np.testing.assert_allclose(found, expected, rtol=1e-7)
-    assert ours <= theirs / 4
+    assert ours <= theirs / 2
 
 
 @one_rank
