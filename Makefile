@@ -7,6 +7,10 @@ ARGS ?=
 python = $(VENV)/bin/python
 with_demos = PYTHONPATH=$(CURDIR)/demos$${PYTHONPATH:+:$$PYTHONPATH}
 
+cache = $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/snes-aa
+
+# The environment may bring an mpiexec of its own.
+export PATH := $(abspath $(VENV))/bin:$(PATH)
 export OPENBLAS_NUM_THREADS ?= 1
 # Let Open MPI run in a container, as root and on fewer cores than ranks.
 export OMPI_ALLOW_RUN_AS_ROOT = 1
@@ -14,25 +18,34 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
 export OMPI_MCA_rmaps_base_oversubscribe = 1
 export PRTE_MCA_rmaps_default_mapping_policy = :oversubscribe
 
-.PHONY: demo test test-thorough test-clients test-firedrake paper bench lint types client-packages clean
+.PHONY: demo test test-thorough test-clients test-elements elements test-firedrake paper bench lint types client-packages clean
 .PRECIOUS: $(VENV)/extra-%
 
 demo: $(VENV)/ready
-	$(MPIEXEC) -n 2 $(python) demos/bratu.py -snes_type python \
+	env $(MPIEXEC) -n 2 $(python) demos/bratu.py -snes_type python \
 	  -snes_python_type snes_aa.AAoptDComposite -snes_converged_reason $(ARGS)
 
 test: $(VENV)/extra-test $(VENV)/extra-plot
 	$(python) -m pytest -q $(ARGS)
 
 test-thorough: $(VENV)/extra-test $(VENV)/extra-plot
-	$(python) -m pytest -q -m "not client and not firedrake" $(ARGS)
+	$(python) -m pytest -q -m "not client and not elements and not firedrake" $(ARGS)
 
 test-clients: $(VENV)/extra-test $(VENV)/extra-plot programs
 	.setup/apt-install.sh python3-dolfinx-real python3-dev
 	$(python) -m pytest -q -m client $(ARGS)
 
+# DOLFINx and FESTIM, from conda-forge.
+ELEMENTS ?= $(cache)/elements
+export ELEMENTS
+elements:
+	.setup/conda.sh $(ELEMENTS) fenics-dolfinx=0.11 festim=2.1
+
+test-elements: $(VENV)/extra-test elements
+	$(python) -m pytest -q -m elements $(ARGS)
+
 # Builds Firedrake on a PETSc of its own, once. That takes too long for CI.
-FIREDRAKE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/snes-aa/firedrake
+FIREDRAKE ?= $(cache)/firedrake
 test-firedrake: $(VENV)/extra-test
 	.setup/build-firedrake.sh $(FIREDRAKE)
 	FIREDRAKE_PYTHON=$(FIREDRAKE)/bin/python $(python) -m pytest -q -m firedrake $(ARGS)
@@ -40,10 +53,11 @@ test-firedrake: $(VENV)/extra-test
 paper: $(VENV)/extra-plot
 	$(with_demos) $(MPIEXEC) -n $(RANKS) $(python) -m paper $(ARGS)
 
-# Without the C programs, the benchmark says what it has left out.
+# Without the C programs, DOLFINx or Firedrake, the benchmark says what it has left out.
 bench: $(VENV)/extra-plot
 	-$(MAKE) --no-print-directory programs
-	$(with_demos) MPIEXEC="$(MPIEXEC)" $(python) -m benchmarks $(ARGS)
+	-$(MAKE) --no-print-directory elements
+	$(with_demos) FIREDRAKE=$(FIREDRAKE) MPIEXEC="$(MPIEXEC)" $(python) -m benchmarks $(ARGS)
 
 lint: $(VENV)/extra-lint
 	$(python) -m ruff check . .setup

@@ -47,3 +47,16 @@ def pytest_runtest_logreport(report):
     if report.failed and PETSc.COMM_WORLD.size > 1:
         print(f"\n{report.nodeid}\n{report.longreprtext}", file=sys.__stdout__, flush=True)
         PETSc.COMM_WORLD.tompi4py().Abort(1)
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--error-if-not-converged",
+        action="store_true",
+        help="set -snes_error_if_not_converged on every SNES of ours that `helpers.Solve` runs",
+    )
+
+
+def pytest_configure(config):
+    if config.getoption("--error-if-not-converged"):
+        os.environ["TESTS_ERROR_IF_NOT_CONVERGED"] = "1"

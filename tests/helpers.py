@@ -18,9 +18,11 @@ DOMAIN_REASON = Reason.DIVERGED_FUNCTION_DOMAIN
 IS_COMPLEX = np.issubdtype(PETSc.ScalarType, np.complexfloating)
 CLASSES = ["AA", "AAoptD", "AAComposite", "AAoptDComposite", "Auto"]
 
+NOT_CONVERGED = 91  # the error code
+STRICT = "TESTS_ERROR_IF_NOT_CONVERGED" in os.environ
 IS_DEBUGGING = hasattr(ctypes.CDLL(PETSc.__file__), "petscstack")
 
-one_rank = pytest.mark.skipif(WORLD.size > 1, reason="reads this process's output")
+one_rank = pytest.mark.skipif(WORLD.size > 1, reason="holds for one process alone")
 
 ENVIRONMENT = {
     **os.environ,
@@ -180,7 +182,10 @@ class Solve:
         self.snes.setConvergenceHistory(10001, reset=True)
 
     def run(self):
-        self.snes.solve(self.problem.rhs, self.x)
+        if STRICT and self.snes.getType() == "python" and not self.snes.getErrorIfNotConverged():
+            self._solve_strictly()
+        else:
+            self.snes.solve(self.problem.rhs, self.x)
         self.reason = self.snes.getConvergedReason()
         self.iterations = self.snes.getIterationNumber()
         self.evaluations = self.snes.getFunctionEvaluations()
@@ -188,6 +193,19 @@ class Solve:
         if self.snes.getType() == "python":
             self.records = self.snes.getPythonContext().records
         return self
+
+    def _solve_strictly(self):
+        """The error must come if the solve has failed, and only then."""
+        self.snes.setErrorIfNotConverged(True)
+        try:
+            self.snes.solve(self.problem.rhs, self.x)
+        except PETSc.Error as error:
+            if error.ierr != NOT_CONVERGED or self.snes.getConvergedReason() >= 0:
+                raise
+        else:
+            assert self.snes.getConvergedReason() > 0
+        finally:
+            self.snes.setErrorIfNotConverged(False)
 
     @property
     def solution(self):

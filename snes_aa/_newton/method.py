@@ -107,7 +107,9 @@ class Newton(Parts):
                 raise DeadEnd(f"reason {view.reason}")
             return
         if view.iteration:
-            self.prediction.remember(solve.first_f - solve.f.array_r, solve.first_x - solve.x.array_r)
+            self.prediction.remember(
+                solve.first_f - solve.f.array_r, solve.first_x - solve.x.array_r
+            )
             self.afterwards.note(solve.x, matrix_is_old=is_shortcut)
         if self.linear.has_pc:
             self.afterwards.watch(solve.snes)

@@ -19,7 +19,9 @@ class Ageing:
         self.way = 0.0  # that x has gone since the set-up
         self.digits_per_step = math.inf  # at its last use
 
-    def see(self, steps: int, price: float, digits_per_step: float | None, assembly: float = 0.0) -> None:
+    def see(
+        self, steps: int, price: float, digits_per_step: float | None, assembly: float = 0.0
+    ) -> None:
         """Of one use. `assembly` is what a renewal would cost beside the set-up."""
         if digits_per_step is not None:
             self.digits_per_step = digits_per_step

@@ -122,9 +122,9 @@ class Solve:
         self.records.pop()
         if share is None:
             share, self.jacobians = line_search.share(self.view), self.jacobians + 1
-        if (
-            record.iteration > self.view.iteration
-        ):  # the step has ended the solve without an iterate
+        if record.iteration > self.view.iteration:  # the step has led to no iterate
+            if self.view.reason > 0:
+                self.evaluate()  # programs read what F has stored, and it was last at a trial
             return 0.0
         evaluations = self.view.evaluations + self.extra_evaluations
         record = record._replace(beta=share, evaluations=evaluations, note=note or record.note)

@@ -1,0 +1,161 @@
+"""python -m snes_aa, on scripts that know nothing of us."""
+
+import re
+
+import pytest
+
+from helpers import python
+
+SCRIPT = """
+import sys
+import petsc4py
+petsc4py.init(sys.argv)
+import numpy as np
+from petsc4py import PETSc
+
+options = PETSc.Options()
+x = PETSc.Vec().createMPI(40, bsize=2)
+matrix = PETSc.Mat().createAIJ((x.getSizes(),) * 2, nnz=1)
+matrix.setUp()
+goal = np.tile([2.0, 2e-9], x.getLocalSize() // 2)
+snes = PETSc.SNES().create()
+
+
+def residual(snes, x, f):
+    if options.hasName("cheat") and snes.getType() == "python":
+        goal[1::2] = 3e-9
+    if options.hasName("raise"):
+        raise KeyError("of the program")
+    f.array[:] = (x.array_r / goal) ** 3 - 1
+
+
+def jacobian(snes, x, J, P):
+    diagonal = x.duplicate()
+    diagonal.array[:] = 3 * x.array_r**2 / goal**3
+    P.setDiagonal(diagonal)
+    P.assemble()
+
+
+snes.setOptionsPrefix("own_")
+snes.setFunction(residual, x.duplicate())
+snes.setJacobian(jacobian, matrix)
+snes.setType(options.getString("kind", "newtonls"))
+if snes.getType() == "vinewtonrsls":
+    lower, upper = x.duplicate(), x.duplicate()
+    lower.set(-1.0), upper.set(1.5)
+    snes.setVariableBounds(lower, upper)
+snes.setFromOptions()
+x.array[:] = 0.7 * goal
+try:
+    snes.solve(None, x)
+except Exception as error:
+    print(repr(error.__cause__ or error))
+PETSc.Sys.Print(__name__, sys.argv[1:], snes.getType(), f"{x.max()[1]:.5f}")
+sys.exit(options.getInt("status", 0))
+"""
+
+
+@pytest.fixture
+def script(tmp_path):
+    path = tmp_path / "program.py"
+    path.write_text(SCRIPT)
+    return path
+
+
+def launcher(*arguments, **keywords):
+    return python("-m", "snes_aa", *arguments, **keywords)
+
+
+def counts(text):
+    return [
+        int(n)
+        for n in re.search(r"own_, 40 unknowns(?: +newtonls)?((?: +\d+){6}) ", text)[1].split()
+    ]
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_the_program_keeps_its_arguments_output_and_status(script, ranks):
+    result = launcher(script, "-status", 3, "--compare", ranks=ranks, status=3)
+    assert result.stdout.startswith("__main__ ['-status', '3', '--compare'] python 2.00000\n")
+    assert result.stderr.count("solved by AANewton") == 1 and counts(result.stderr)[:2] == [1, 0]
+
+
+def test_newtons_counts_are_petscs_own(script):
+    result = launcher("--solver", "newtonls", script, "-own_snes_monitor")
+    iterations = result.stdout.count("SNES Function norm") - 1
+    assert "newtonls 2.00000" in result.stdout
+    assert counts(result.stderr)[2:5] == [iterations, iterations + 1, iterations]
+
+
+def test_the_scripts_line_search_and_our_options_are_read(script):
+    options = "-own_snes_linesearch_type", "cp", "-own_snes_aa_m", 3, "-own_snes_view"
+    shown = launcher(script, *options).stdout
+    assert "AANewton(3)" in shown and "type: cp" in shown
+
+
+def test_bounds_and_another_class(script):
+    assert "python 1.50000" in launcher(script, "-kind", "vinewtonrsls").stdout
+    assert "method: Auto" in launcher("--solver", "Auto", script, "-own_snes_view").stdout
+
+
+def test_another_type_is_left_alone(script):
+    result = launcher(script, "-kind", "newtontr")
+    assert "newtontr" in result.stdout and "no SNES was replaced" in result.stderr
+
+
+def test_a_callbacks_exception_reaches_the_program(script):
+    assert "KeyError('of the program')" in launcher(script, "-raise").stdout
+
+
+def test_a_module_and_a_ts(tmp_path):
+    (tmp_path / "test_decay.py").write_text("""
+from petsc4py import PETSc
+
+def test_it():
+    def decay(ts, t, u, rate, f):
+        f.array[:] = rate.array_r + u.array_r**2
+
+    u, ts = PETSc.Vec().createSeq(1), PETSc.TS().create(PETSc.COMM_SELF)
+    u.set(1.0)
+    ts.setType("cn")
+    ts.setIFunction(decay, u.duplicate())
+    ts.setTimeStep(0.01)
+    ts.setMaxSteps(100)
+    ts.setExactFinalTime(ts.ExactFinalTime.STEPOVER)
+    ts.solve(u)
+    assert abs(u[0] - 0.5) < 1e-4 and ts.getSNES().getType() == "python"
+""")
+    result = launcher("-m", "pytest", "-q", "-p", "no:cacheprovider", tmp_path)
+    assert "1 passed" in result.stdout and re.search(r"1 unknowns +100 +0 ", result.stderr)
+
+
+@pytest.mark.parametrize("ranks", [[], ["-n", 2]])
+def test_compare_agrees_and_keeps_no_file(script, tmp_path, ranks):
+    folder = tmp_path / "temporary"
+    folder.mkdir()
+    result = launcher("--compare", *ranks, script, TMPDIR=str(folder))
+    assert "will run twice" in result.stderr and "the runs agree" in result.stderr
+    assert len(re.findall(r"field \d .* agrees", result.stderr)) == 2
+    assert not [path for path in folder.iterdir() if path.name.startswith("tmp")]
+
+
+def test_compare_sees_a_small_field_that_differs(script):
+    said = launcher("--compare", script, "-cheat", status=1).stderr
+    assert re.search(r"field 1 +5.0e-01 +differs", said) and "DISAGREE" in said
+
+
+@pytest.mark.parametrize(
+    "arguments, ranks, complaint",
+    [
+        (["missing.py"], 1, "there is no script missing.py"),
+        (["-m", "missing"], 1, "there is no module missing"),
+        ([], 1, "name a script"),
+        (["--solver", "AANewten", "setup.py"], 1, "there is no solver AANewten; there are AA,"),
+        (["-n", 2, "setup.py"], 1, "-n goes with --compare"),
+        (["--compare", "-n", 0, "setup.py"], 1, "at least one rank"),
+        (["--compare", "setup.py"], 2, "leave out mpiexec"),
+    ],
+)
+def test_bad_input(arguments, ranks, complaint):
+    result = launcher(*arguments, ranks=ranks, status=None)
+    assert result.returncode and complaint in result.stderr and "Traceback" not in result.stderr
