@@ -9,7 +9,7 @@ from statistics import geometric_mean
 from typing import Any
 
 from snes_aa._auto import constants as own
-from snes_aa._auto import finish, noise, search, stable
+from snes_aa._auto import finish, noise, remedies, stable
 from snes_aa._safeguards import constants as thresholds
 from snes_aa._safeguards import guard, stalls, thinning
 
@@ -39,7 +39,7 @@ ABLATIONS: dict[str, Any] = {
     "fields": "-snes_aa_fields none",
     "going on for the fields": (finish.Finishing, "_shortfall", lambda _: 0.0),
     "the Jacobian of a small system": (own, "SMALL", 0),
-    "plain iteration beside it": (search.Search, "_try_plain_iteration", lambda _, main, __: main),
+    "plain iteration beside it": (remedies.PlainIteration, "is_due", lambda *_: False),
     "retaking a noisy probe": (thresholds, "NOISY_PROBE", math.inf),
     "the test for a noise floor": (noise, "floor", lambda *_: 0.0),
     "stable: the test for growth": (stable, "_newest_that_decay", lambda window: len(window.slots)),

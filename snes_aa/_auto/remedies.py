@@ -1,0 +1,152 @@
+"""What `Auto` does when its steps stop gaining. Each remedy says when it is due, and acts."""
+
+from __future__ import annotations
+
+import math
+from typing import Protocol
+
+from .._safeguards.constants import WORTH_KEEPING
+from . import constants, noise
+from .excursion import Excursion
+from .track import Track
+from .tracks import Tracks
+
+
+class Remedy(Protocol):
+    def is_due(self, track: Track) -> bool: ...
+
+    def apply(self, track: Track, notes: list[str]) -> Track | None:
+        """Returns the track to go on with, or None to leave that to the next remedy."""
+
+
+class NoiseTest:
+    """Ends the solve where noise in F explains the idle steps."""
+
+    def __init__(self, tracks: Tracks) -> None:
+        self._knowledge = tracks.knowledge
+        self._due_after = constants.NOISE_WAIT  # idle steps
+
+    def is_due(self, track: Track) -> bool:
+        return track.misled and track.idle >= self._due_after
+
+    def apply(self, track: Track, notes: list[str]) -> Track | None:
+        self._due_after = 2 * track.idle
+        share = noise.floor(track.iterates, track.guard.scale.value, track.idle)
+        if not share:
+            return None
+        self._knowledge.verdict = f"stopped at the noise in F, {share:.0%} of the residual"
+        notes.append(self._knowledge.verdict)
+        return track  # for one more step, whose record says so
+
+
+class FieldUnits:
+    """Gives each field units of its own, once ‖F‖ has proved to hide one."""
+
+    def __init__(self, tracks: Tracks) -> None:
+        self._tracks = tracks
+        self._is_asked_for = False
+
+    def ask_for(self) -> None:
+        self._is_asked_for = True
+
+    def is_due(self, track: Track) -> bool:
+        return self._is_asked_for and track is not self._tracks.dense
+
+    def apply(self, track: Track, notes: list[str]) -> Track:
+        self._is_asked_for = False
+        self._tracks.leave_main()
+        return self._tracks.new_main(notes, in_field_units=True)
+
+
+class Jacobian:
+    """Preconditions the steps of a small system by a Jacobian, for as long as that bears fruit."""
+
+    def __init__(self, tracks: Tracks) -> None:
+        self._tracks, self._problem = tracks, tracks.problem
+        self._n = tracks.problem.layout.global_size
+        self._due_at = 2 * self._n + constants.GRACE if tracks.may_go_dense else math.inf
+        self._is_asked_for = False
+        self.attempts = 0
+
+    def ask_for(self) -> None:
+        self._is_asked_for = True
+
+    def is_due(self, track: Track) -> bool:
+        if track is self._tracks.dense or self._is_asked_for:
+            return True
+        return self._problem.evaluations >= self._due_at and not self._is_nearly_done()
+
+    def _is_nearly_done(self) -> bool:
+        """Whether, at the rate so far, the rest takes fewer evaluations than a Jacobian."""
+        problem = self._problem
+        fall = self._tracks.iterates.shown.residual / self._tracks.first_norm
+        rtol = problem.snes.getTolerances()[0]
+        return 0 < fall < 1 and rtol < fall and fall ** (1 + self._n / problem.evaluations) < rtol
+
+    def apply(self, track: Track, notes: list[str]) -> Track:
+        if track is self._tracks.dense:
+            return self._keep(track, notes)
+        return self._take(track, notes)
+
+    def _take(self, main: Track, notes: list[str]) -> Track:
+        tracks, dense = self._tracks, self._tracks.knowledge.dense
+        self._due_at, self._is_asked_for, self.attempts = math.inf, False, self.attempts + 1
+        if main.guard.scale.has_met_noise:
+            return main
+        # On a grid so far from linear that AA has got nowhere, bold steps end at a spurious root.
+        is_stalled_grid = self._n > constants.TINY and main.guard.stalls.count
+        if is_stalled_grid and tracks.least_norm() > WORTH_KEEPING * tracks.first_norm:
+            self.attempts = max(self.attempts, 2)
+        if self.attempts == 2 and tracks.least_norm() > WORTH_KEEPING**2 * tracks.first_norm:
+            main = tracks.start_again(tracks.first_x(), notes)  # this may be a local minimum of ‖F‖
+        tracks.best.see(main.iterates)
+        dense.measure(main.iterates)
+        tracks.dense = dense.begin(main.iterates, careful=self.attempts % 2 == 0)
+        notes.append("took a Jacobian")
+        return tracks.dense or main
+
+    def _keep(self, track: Track, notes: list[str]) -> Track:
+        tracks = self._tracks
+        tracks.dense = tracks.knowledge.dense.renew(track)
+        if tracks.dense is not None:
+            if tracks.dense is not track:
+                notes.append("took a Jacobian")
+            return tracks.dense
+        notes.append("gave the Jacobian up")
+        self._due_at, main = 3 * self._problem.evaluations, tracks.main
+        if main is None or tracks.best.norm < WORTH_KEEPING * main.iterates.shown.residual:
+            return tracks.start_again(tracks.best_iterate()[1], notes)
+        main.iterates.restore()
+        return main
+
+
+class PlainIteration:
+    """Gives x ← x − F(x) every second evaluation, and goes on from there if that does better."""
+
+    def __init__(self, tracks: Tracks) -> None:
+        self._tracks, self._problem = tracks, tracks.problem
+        self._excursion: Excursion | None = None
+        self._due_at = float(constants.TROUBLE)
+
+    def is_due(self, track: Track) -> bool:
+        is_in_trouble = track.misled and track.idle > constants.NOISE_WAIT
+        return is_in_trouble and self._problem.evaluations >= self._due_at
+
+    def apply(self, track: Track, notes: list[str]) -> Track:
+        tracks = self._tracks
+        excursion = self._excursion = self._excursion or self._set_out(track)
+        found = False
+        if not excursion.is_over:
+            found = excursion.finds_better(track.iterates, tracks.least_norm())
+            notes.append("went on from plain iteration" if found else "tried plain iteration")
+        wait = math.inf if excursion.is_over else constants.TROUBLE / 2
+        self._due_at = self._problem.evaluations + wait
+        return tracks.start_again(excursion.point, notes) if found else track
+
+    def _set_out(self, track: Track) -> Excursion:
+        tracks = self._tracks
+        given = tracks.knowledge.settings.scale
+        excursion = Excursion(tracks.first_x().copy(), given, tracks.first_norm)
+        scale = min(tracks.steepest, track.guard.scale.first)
+        excursion.is_over = tracks.rescales and scale < constants.HOPELESS_SCALE
+        return excursion

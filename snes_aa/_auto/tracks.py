@@ -1,0 +1,68 @@
+"""Where a search stands: its main track, one with a Jacobian beside it, and the best iterate."""
+
+from __future__ import annotations
+
+import math
+
+from .._host.layout import Array
+from .._iterates.iterates import Iterates
+from .knowledge import Knowledge
+from .track import Best, Track
+
+
+class Tracks:
+    def __init__(self, plain: Iterates, knowledge: Knowledge) -> None:
+        self.iterates = self.plain = plain  # of the last step, and those in the SNES's own units
+        self.knowledge, self.problem = knowledge, plain.problem
+        self.first_norm = plain.norms.residual
+        self.rescales = knowledge.settings.scale is None and not plain.r_is_step
+        self.may_go_dense = self.rescales and knowledge.is_small and plain.g.r_is_residual
+        self.main: Track | None = None
+        self.dense: Track | None = None
+        self.best = Best(lambda: knowledge.best)
+        self.steepest = math.inf  # the least scale of a field
+        self._origin: Array | None = None  # the first x, once the main track cannot be asked for it
+
+    def begin(self, notes: list[str]) -> Track:
+        if self.may_go_dense and self.knowledge.has_jacobian:
+            self.best.see(self.plain)
+            self._origin = self.plain.saved()[0].copy()
+            self.dense = self.knowledge.dense.begin(self.plain)
+            notes.append("used the last Jacobian")
+        return self.dense or self.new_main(notes)
+
+    def new_main(self, notes: list[str], in_field_units: bool = False) -> Track:
+        """`in_field_units` insists on them, even if the fields seem balanced."""
+        iterates, knowledge = self.plain, self.knowledge
+        if self.rescales and knowledge.fields is not None:
+            iterates, self.steepest = knowledge.in_field_units(iterates, in_field_units, notes)
+            if iterates is not self.plain:
+                self.best.see(iterates)
+        self.main = Track(iterates, knowledge.settings.scale, knowledge.landmarks)
+        return self.main
+
+    def leave_main(self) -> None:
+        self.first_x()
+        self.best.keep(*self.best_iterate())
+        self.iterates, self.main = self.plain, None
+
+    def start_again(self, x: Array, notes: list[str]) -> Track:
+        self.leave_main()
+        self.plain.start_again(x)
+        return self.new_main(notes)
+
+    def first_x(self) -> Array:
+        if self._origin is None:
+            assert self.main is not None
+            self._origin = self.main.guard.stalls.first_x.copy()
+        return self._origin
+
+    def best_iterate(self) -> tuple[float, Array, Array]:
+        """‖F‖, x and F. In the SNES's own units the guard keeps it, and copies less."""
+        found = [(self.iterates.shown.residual, *self.iterates.saved()), *self.best.kept()]
+        if self.main is not None and self.main.iterates is self.plain:
+            found.append(self.main.guard.stalls.best())
+        return min(found, key=lambda iterate: iterate[0])
+
+    def least_norm(self) -> float:
+        return self.best_iterate()[0]
