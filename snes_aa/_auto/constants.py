@@ -26,6 +26,8 @@ GRACE = 20  # evaluations, beyond twice the unknowns, after which a Krylov metho
 TINY = 10  # up to here, unknowns are apt to be quantities of different kinds, not points of a grid
 UNTOUCHED = 0.5  # an equation that has changed by less was hidden by the others in ‖F‖
 FRUIT = 0.1  # of the correction that a Jacobian showed, for it to count as having gained
+NEWTON_STEPS = 50  # as many as newtonls allows
+HEAD_START = 140  # evaluations before Newton's first turn; with as many of its own, below 300
 FRUITLESS = 2  # Jacobians in a row that bring no new best, as at a local minimum of ‖F‖
 
 # Plain iteration beside Auto

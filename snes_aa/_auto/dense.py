@@ -30,7 +30,7 @@ class Dense:
         self._window = Window(Rows(layout, window))
         self._rows, self._landmarks = map(layout.allocate, (rescaled.VECTORS, stalls.VECTORS))
         self.inverse: Array | None = None
-        self._fruitless, self._careful = 0, False
+        self._fruitless = 0
         self._least = self._mark = math.inf  # ‖F‖ so far, and before the last Jacobian
 
     def measure(self, iterates: Iterates) -> None:
@@ -38,23 +38,25 @@ class Dense:
         unknowns, ones = fields.each_unknown(self._layout), np.ones(self._layout.size, DTYPE)
         self.inverse = invert(Response(iterates, unknowns, constants.ENTRY_PROBE, ones).slopes)
 
-    def begin(self, iterates: Iterates, careful: bool = False) -> Track | None:
-        """From their newest iterate. A `careful` track is close to a damped Newton method."""
-        self._careful = careful
+    def begin(self, iterates: Iterates) -> Track | None:
+        """From their newest iterate."""
         self._fruitless = 0
         self._least = self._mark = iterates.shown.residual
         return self._track(iterates)
 
+    def is_slow(self, track: Track) -> bool:
+        return bool(track.idle > 2 + self._layout.global_size // 8)
+
     def renew(self, track: Track) -> Track | None:
         """Once it is slow. None if new Jacobians bear no fruit."""
         self._least = min(self._least, track.iterates.shown.residual)
-        if track.idle <= (0 if self._careful else 2 + self._layout.global_size // 8):
+        if not self.is_slow(track):
             return track
-        own, enough = track.guard.stalls, constants.IMPROVEMENT if self._careful else 0.5
-        gained = own.least < constants.FRUIT * own.first or self._least < enough * self._mark
+        own = track.guard.stalls
+        gained = own.least < constants.FRUIT * own.first or self._least < self._mark / 2
         self._fruitless, self._mark = 0 if gained else self._fruitless + 1, self._least
         self.inverse = None
-        if self._fruitless < constants.FRUITLESS * (1 + self._careful):
+        if self._fruitless < constants.FRUITLESS:
             self.measure(track.iterates)
         return self._track(track.iterates)
 
@@ -63,7 +65,4 @@ class Dense:
             return None
         units = DenseUnits(self._layout, self.inverse, *iterates.saved())
         scaled = RescaledIterates(iterates, units, self._shown, self._rows, self._window)
-        track = Track(scaled, 1.0 if self._careful else None, self._landmarks)
-        if self._careful:
-            track.guard.stalls.rise = 1.0
-        return track
+        return Track(scaled, None, self._landmarks)

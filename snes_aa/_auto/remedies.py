@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Protocol
+from typing import Callable, Protocol
 
 from .._safeguards.constants import WORTH_KEEPING
 from . import constants, noise
 from .excursion import Excursion
+from .newton import NewtonByDifferences
 from .track import Track
 from .tracks import Tracks
 
@@ -16,7 +17,10 @@ class Remedy(Protocol):
     def is_due(self, track: Track) -> bool: ...
 
     def apply(self, track: Track, notes: list[str]) -> Track | None:
-        """Returns the track to go on with, or None to leave that to the next remedy."""
+        """Returns the track to go on with, or None to leave that to the next remedy.
+
+        After `Tracks.jump_to` there is no track, and no further remedy is asked.
+        """
 
 
 class NoiseTest:
@@ -58,6 +62,50 @@ class FieldUnits:
         return self._tracks.new_main(notes, in_field_units=True)
 
 
+class Newton:
+    """The last resort of a small system. It gets as many evaluations as all the rest.
+
+    So `Auto` takes no more than twice what Newton's method by differences takes alone.
+    """
+
+    def __init__(self, tracks: Tracks, next_cost: Callable[[Track], int]) -> None:
+        """`next_cost` gives the evaluations that the other remedies are about to spend."""
+        self._tracks, self._problem, self._next_cost = tracks, tracks.problem, next_cost
+        self._step_cost = tracks.problem.layout.global_size + 1
+        self._newton: NewtonByDifferences | None = None
+        self._is_asked_for = False
+
+    def has_steps_left(self) -> bool:
+        return self._tracks.may_go_dense and not (self._newton and self._newton.is_over)
+
+    def ask_for(self) -> None:
+        """All its steps, since nothing else is left."""
+        self._is_asked_for = True
+
+    def is_due(self, track: Track) -> bool:
+        if not self.has_steps_left():
+            return False
+        newtons = self._newton.evaluations if self._newton else 0
+        others = self._problem.evaluations - newtons + self._next_cost(track)
+        return self._is_asked_for or others > max(constants.HEAD_START, newtons + self._step_cost)
+
+    def apply(self, track: Track, notes: list[str]) -> Track | None:
+        tracks = self._tracks
+        newton = self._newton = self._newton or NewtonByDifferences(tracks.plain, tracks.first_x())
+        rtol, atol = self._problem.snes.getTolerances()[:2]
+        goal = max(rtol * tracks.first_norm, atol)
+        while self.is_due(track):
+            newton.step()
+            newton.is_over |= newton.norm <= goal
+        if newton.is_over and newton.norm < tracks.least_norm():
+            notes.append("went on from Newton's method")
+            tracks.jump_to(newton.point)
+            return None
+        notes.append("tried Newton's method")
+        track.iterates.restore()
+        return None
+
+
 class Jacobian:
     """Preconditions the steps of a small system by a Jacobian, for as long as that bears fruit."""
 
@@ -66,7 +114,7 @@ class Jacobian:
         self._n = tracks.problem.layout.global_size
         self._due_at = 2 * self._n + constants.GRACE if tracks.may_go_dense else math.inf
         self._is_asked_for = False
-        self.attempts = 0
+        self.was_tried = False
 
     def ask_for(self) -> None:
         self._is_asked_for = True
@@ -75,6 +123,12 @@ class Jacobian:
         if track is self._tracks.dense or self._is_asked_for:
             return True
         return self._problem.evaluations >= self._due_at and not self._is_nearly_done()
+
+    def next_cost(self, track: Track) -> int:
+        """At most, as a rule."""
+        if track is self._tracks.dense:
+            return self._n if self._tracks.knowledge.dense.is_slow(track) else 0
+        return self._n if self.is_due(track) else 0
 
     def _is_nearly_done(self) -> bool:
         """Whether, at the rate so far, the rest takes fewer evaluations than a Jacobian."""
@@ -90,18 +144,16 @@ class Jacobian:
 
     def _take(self, main: Track, notes: list[str]) -> Track:
         tracks, dense = self._tracks, self._tracks.knowledge.dense
-        self._due_at, self._is_asked_for, self.attempts = math.inf, False, self.attempts + 1
+        self._due_at, self._is_asked_for, self.was_tried = math.inf, False, True
         if main.guard.scale.has_met_noise:
             return main
         # On a grid so far from linear that AA has got nowhere, bold steps end at a spurious root.
         is_stalled_grid = self._n > constants.TINY and main.guard.stalls.count
         if is_stalled_grid and tracks.least_norm() > WORTH_KEEPING * tracks.first_norm:
-            self.attempts = max(self.attempts, 2)
-        if self.attempts == 2 and tracks.least_norm() > WORTH_KEEPING**2 * tracks.first_norm:
-            main = tracks.start_again(tracks.first_x(), notes)  # this may be a local minimum of ‖F‖
+            return main
         tracks.best.see(main.iterates)
         dense.measure(main.iterates)
-        tracks.dense = dense.begin(main.iterates, careful=self.attempts % 2 == 0)
+        tracks.dense = dense.begin(main.iterates)
         notes.append("took a Jacobian")
         return tracks.dense or main
 

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
-from .._host.compat import Reason
+from .._host.compat import DIVERGED_NAN, Reason
 from .._host.problem import Failure
 from .._iterates.iterates import Iterates
 from .._iterates.protocol import Move, Run
+from .._window.fit import NO_FIT
 from .knowledge import Knowledge
-from .remedies import FieldUnits, Jacobian, NoiseTest, PlainIteration, Remedy
+from .remedies import FieldUnits, Jacobian, Newton, NoiseTest, PlainIteration, Remedy
 from .track import Track
 from .tracks import Tracks
+
+_DEAD_ENDS = (
+    Reason.DIVERGED_LINE_SEARCH,
+    Reason.DIVERGED_DTOL,
+    Reason.DIVERGED_LOCAL_MIN,
+    DIVERGED_NAN,
+)
 
 
 class Search(Run):
@@ -18,32 +26,59 @@ class Search(Run):
         self._tracks = tracks = Tracks(iterates, knowledge)
         self.may_go_dense = tracks.may_go_dense
         self._field_units, self._jacobian = FieldUnits(tracks), Jacobian(tracks)
+        self._newton = Newton(tracks, self._jacobian.next_cost)
         self._remedies: list[Remedy] = [
             NoiseTest(tracks),
             self._field_units,
+            self._newton,
             self._jacobian,
             PlainIteration(tracks),
         ]
 
     def advance(self) -> Move:
-        tracks, notes = self._tracks, list[str]()
-        track = tracks.dense or tracks.main
         try:
-            track = tracks.begin(notes) if track is None else self._supervise(track, notes)
-            tracks.iterates = track.iterates
+            return self._advance()
+        except Failure as failure:
+            if not self._turns_to_newton(failure.reason):
+                raise
+            self.iterates.restore()
+            return self._advance()
         finally:
-            self.iterates = tracks.iterates
+            self.iterates = self._tracks.iterates
+
+    def _advance(self) -> Move:
+        tracks, notes = self._tracks, list[str]()
+        track = self._choose_track(notes)
+        if track is None:
+            return NO_FIT, 1.0, 1.0, ", ".join(notes)
+        self.iterates = tracks.iterates = track.iterates
         return track.step(self._knowledge.settings.window, notes)
 
-    def _supervise(self, track: Track, notes: list[str]) -> Track:
+    def _choose_track(self, notes: list[str]) -> Track | None:
+        """None if a remedy has made the next iterate itself."""
+        tracks = self._tracks
+        track = tracks.dense or tracks.main
+        if track is None:
+            return tracks.begin(notes)
         if self._knowledge.verdict:
             raise Failure(Reason.DIVERGED_LOCAL_MIN)
-        if track.iterates is not self._tracks.plain:
-            self._tracks.best.see(track.iterates)
+        if track.iterates is not tracks.plain:
+            tracks.best.see(track.iterates)
         for remedy in self._remedies:
-            if remedy.is_due(track) and (chosen := remedy.apply(track, notes)):
-                return chosen
+            if remedy.is_due(track):
+                chosen = remedy.apply(track, notes)
+                if chosen or not (tracks.main or tracks.dense):
+                    return chosen
         return track
+
+    def _turns_to_newton(self, reason: int) -> bool:
+        problem = self._tracks.problem
+        if reason not in _DEAD_ENDS or self._knowledge.verdict or not self._newton.has_steps_left():
+            return False
+        if problem.on_any_rank(problem.stopped_by_user):
+            return False
+        self._newton.ask_for()
+        return True
 
     def look_closer(self) -> None:
         if self._tracks.rescales and self.iterates is self._tracks.plain:
@@ -51,12 +86,16 @@ class Search(Run):
             remedy.ask_for()
 
     def overrules(self, reason: int) -> bool:
-        if reason == Reason.DIVERGED_DTOL:  # the guard bounds the residual in the units that count
-            return self.iterates is not self._tracks.plain
-        if reason != Reason.DIVERGED_LOCAL_MIN or not self.may_go_dense or self._jacobian.attempts:
-            return False
-        self._jacobian.ask_for()
-        return True
+        if reason == Reason.DIVERGED_DTOL and self.iterates is not self._tracks.plain:
+            return True  # the guard bounds the residual in the units that count
+        if (
+            reason == Reason.DIVERGED_LOCAL_MIN
+            and self.may_go_dense
+            and not self._jacobian.was_tried
+        ):
+            self._jacobian.ask_for()
+            return True
+        return self._turns_to_newton(reason)
 
     def conclude(self, reason: int) -> tuple[int, float]:
         tracks, problem = self._tracks, self._tracks.problem

@@ -24,7 +24,8 @@ class Tracks:
         self._origin: Array | None = None  # the first x, once the main track cannot be asked for it
 
     def begin(self, notes: list[str]) -> Track:
-        if self.may_go_dense and self.knowledge.has_jacobian:
+        is_first = self._origin is None
+        if is_first and self.may_go_dense and self.knowledge.has_jacobian:
             self.best.see(self.plain)
             self._origin = self.plain.saved()[0].copy()
             self.dense = self.knowledge.dense.begin(self.plain)
@@ -46,9 +47,14 @@ class Tracks:
         self.best.keep(*self.best_iterate())
         self.iterates, self.main = self.plain, None
 
-    def start_again(self, x: Array, notes: list[str]) -> Track:
+    def jump_to(self, x: Array) -> None:
+        """Make that the newest iterate, on no track yet."""
         self.leave_main()
+        self.dense = None
         self.plain.start_again(x)
+
+    def start_again(self, x: Array, notes: list[str]) -> Track:
+        self.jump_to(x)
         return self.new_main(notes)
 
     def first_x(self) -> Array:

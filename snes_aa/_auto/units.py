@@ -44,21 +44,13 @@ class DenseUnits:
     def __init__(self, layout: Layout, inverse: Array, x: Array, f: Array) -> None:
         self._layout = layout
         self._own = slice(layout.first, layout.first + layout.size)
-        size = np.maximum(abs(self._whole(x)), abs(inverse) @ abs(self._whole(f)))
+        size = np.maximum(abs(layout.whole(x)), abs(inverse) @ abs(layout.whole(f)))
         size = _power_of_two(np.where(size > 0, size, size.max() or 1.0))[self._own]
         self.of_x = size
         self._rows = inverse[self._own] / size[:, None]
 
     def weigh(self, r: Array, out: Array) -> None:
-        np.matmul(self._rows, self._whole(r), out)
-
-    def _whole(self, part: Array) -> Array:
-        layout = self._layout
-        if not layout.ranks.parallel:
-            return part
-        whole = np.zeros(layout.global_size, part.dtype)
-        whole[self._own] = part
-        return layout.ranks.sum(whole)
+        np.matmul(self._rows, self._layout.whole(r), out)
 
 
 def invert(jacobian: Array) -> Array | None:

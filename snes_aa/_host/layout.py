@@ -129,6 +129,12 @@ class Layout:
         """A sweep, summed over all ranks in one reduction."""
         return self.ranks.sum(self.sweep(kernel, *arrays))
 
+    def whole(self, part: Array) -> Array:
+        """A copy of all entries, on every rank. For small systems."""
+        whole = np.zeros(self.global_size, part.dtype)
+        whole[self.first : self.first + self.size] = part
+        return self.ranks.sum(whole)
+
     def norms(self, *arrays: Array) -> list[float]:
         squares = self.ranks.sum(np.array([dot(array, array).real for array in arrays]))
         return [self.root(square, array) for square, array in zip(squares.tolist(), arrays)]

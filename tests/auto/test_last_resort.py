@@ -1,0 +1,19 @@
+"""Up to 200 unknowns, Auto solves what Newton's method by differences solves."""
+
+import pytest
+from petsc4py import PETSc
+
+from helpers import IS_COMPLEX, System, clear_options, solve, use
+from small_systems import SYSTEMS
+
+pytestmark = pytest.mark.skipif(IS_COMPLEX, reason="these systems are real")
+
+
+@pytest.mark.parametrize("name", SYSTEMS)
+def test_within_twice_newtons_evaluations(name):
+    newton = System(*SYSTEMS[name], comm=PETSc.COMM_SELF)
+    solve(newton, "-snes_type newtonls -snes_fd -snes_stol 0 -snes_max_funcs 30000").assert_solved()
+    clear_options()
+    ours = System(*SYSTEMS[name])
+    solve(ours, use("Auto")).assert_solved()
+    assert len(ours.points) <= max(2 * len(newton.points), 300)
