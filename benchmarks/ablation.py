@@ -37,7 +37,7 @@ ABLATIONS: dict[str, Any] = {
     "the bound on the condition": (thresholds, "CONDITION", math.inf),
     "restarts after a stall": (stalls.Stalls, "has_stalled", lambda *_, **__: False),
     "fields": "-snes_aa_fields none",
-    "going on for the fields": (finish.Finishing, "_shortfall", lambda _: 0.0),
+    "going on for the fields": (finish.Finishing, "_shortfall", lambda _: (0.0, 0)),
     "the Jacobian of a small system": (own, "SMALL", 0),
     "plain iteration beside it": (remedies.PlainIteration, "is_due", lambda *_: False),
     "retaking a noisy probe": (thresholds, "NOISY_PROBE", math.inf),

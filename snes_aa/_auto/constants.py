@@ -18,6 +18,7 @@ SETTLED = 1e-6  # the least unit of a field; with a smaller one, its rounding wo
 
 # Going on for the fields
 AT_REST = 1e3 * EPS  # a field that steps by less than this share of itself has nothing to gain
+WAKING = 100.0  # times its peak; a field that rises so far has only now been set going
 IMPROVEMENT, WAIT = 0.9, 10  # a tenth in half a window of iterations, or a field has reached noise
 
 # Small systems
@@ -26,7 +27,7 @@ GRACE = 20  # evaluations, beyond twice the unknowns, after which a Krylov metho
 TINY = 10  # up to here, unknowns are apt to be quantities of different kinds, not points of a grid
 UNTOUCHED = 0.5  # an equation that has changed by less was hidden by the others in ‖F‖
 FRUIT = 0.1  # of the correction that a Jacobian showed, for it to count as having gained
-NEWTON_STEPS = 50  # as many as newtonls allows
+NEWTON_STEPS = 200  # newtonls allows 50, but a line search that creeps often gets through
 HEAD_START = 140  # evaluations before Newton's first turn; with as many of its own, below 300
 FRUITLESS = 2  # Jacobians in a row that bring no new best, as at a local minimum of ‖F‖
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import sys
-from typing import Protocol
+from typing import Callable, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from .._host.fields import Fields
 from .._host.layout import Array
 from .._host.problem import Failure
 from .._iterates.protocol import Move, Run
-from .constants import AT_REST, BALANCED_SIZES, IMPROVEMENT, UNTOUCHED, WAIT
+from .._maps.rounding import at_rounding_level
+from .constants import AT_REST, BALANCED_SIZES, IMPROVEMENT, UNTOUCHED, WAIT, WAKING
 from .rescaled import RescaledIterates
 
 VECTORS = 2
@@ -25,85 +26,152 @@ class Refinable(Run, Protocol):
         """Hear that the present units hide a part of the unknowns."""
 
 
+class Success(NamedTuple):
+    """Of the best iterate that has met the SNES's test."""
+
+    reason: int
+    norm: float
+    shortfall: float
+    field: int  # that falls so short
+
+
 class Finishing(Run):
     """Each field has to fall from its peak as far as the SNES's tolerances ask of the whole."""
 
-    def __init__(self, run: Refinable, fields: Fields, rows: Array, shows_fields: bool) -> None:
+    _name = "field"
+
+    def __init__(
+        self,
+        run: Refinable,
+        fields: Fields,
+        rows: Array,
+        shows_fields: bool,
+        warn: Callable[[str], None],
+    ) -> None:
         self._run, self._fields, self._kept = run, fields, rows
-        self._shows_fields = shows_fields
+        self._shows_fields, self._warn = shows_fields, warn
         self.iterates, self._problem = run.iterates, run.iterates.problem
         self._first = self._peaks = self._residuals()
-        self._success: tuple[int, float] | None = None  # of the kept iterate
-        self._mark, self._idle = math.inf, 0
+        self._success: Success | None = None
+        self._mark, self._idle = math.inf, 0  # a shortfall, and the steps since it was bettered
 
     def _residuals(self) -> Array:
         free = self.iterates.field_norms
         return self._fields.norms(self.iterates.g.tested().array_r) if free is None else free
 
     def advance(self) -> Move:
-        if self._success is not None:
-            if self._has_waited():
-                raise Failure(Reason.DIVERGED_LOCAL_MIN)  # `conclude` turns it back
-            self._idle += 1
+        if self._has_waited():
+            raise Failure(
+                Reason.DIVERGED_LOCAL_MIN
+            )  # as to the fields; the solve keeps its success
         try:
             fit, beta, scale, note = self._run.advance()
         finally:
             self.iterates = self._run.iterates
-        free = self.iterates.field_norms
-        if free is not None:
-            self._peaks = np.maximum(self._peaks, free)
-        notes = [note, "went on for the fields" * (self._success is not None)]
+        notes = [note] if note else []
+        if self._success is not None:
+            notes.append("went on for the fields")
+            self._see_progress()
+        elif self.iterates.field_norms is not None:
+            self._peaks = np.maximum(self._peaks, self.iterates.field_norms)
         if self._shows_fields:
             notes.append("fields " + " ".join(f"{norm:.3e}" for norm in self._residuals()))
-        return fit, beta, scale, ", ".join(filter(None, notes))
+        return fit, beta, scale, ", ".join(notes)
+
+    def _see_progress(self) -> None:
+        """At every iterate: as one field wakes another, ‖F‖ is far above the test for a while."""
+        residuals = self._residuals()
+        has_woken = (residuals > WAKING * self._peaks).any()
+        self._peaks = np.maximum(self._peaks, residuals)
+        shortfall = self._shortfalls(residuals).max()
+        if shortfall < IMPROVEMENT * self._mark or has_woken:
+            self._mark, self._idle = shortfall, 0
+        else:
+            self._idle += 1
 
     def overrules(self, reason: int) -> bool:
         if reason < 0:
             return self._run.overrules(reason)
-        shortfall = self._shortfall()
+        shortfall, field = self._shortfall()
         if not shortfall > 1:
+            self._success = None
             return False
         if self._success is None and shortfall > BALANCED_SIZES:
             self._run.look_closer()
-        if shortfall < self._mark:
+        if self._success is None or shortfall < self._success.shortfall:
             self._kept[0], self._kept[1] = self.iterates.saved()
-            self._success = reason, self.iterates.shown.residual
-        if shortfall < IMPROVEMENT * self._mark:
-            self._mark, self._idle = shortfall, 0
+            self._success = Success(reason, self.iterates.shown.residual, shortfall, field)
         return not self._has_waited()
 
-    def _shortfall(self) -> float:
-        """The largest factor by which a field that still moves misses its target."""
-        problem, fields = self._problem, self._fields
-        rtol, atol = problem.snes.getTolerances()[:2]
+    def _shortfalls(self, residuals: Array) -> Array:
+        """The factor by which each field misses its target."""
+        rtol, atol = self._problem.snes.getTolerances()[:2]
         targets = self._peaks * max(rtol, atol / (math.hypot(*self._first) or 1.0))
-        shortfalls = np.divide(self._residuals(), targets, where=targets > 0, out=0 * targets)
+        return np.divide(residuals, targets, where=targets > 0, out=0 * targets)
+
+    def _shortfall(self) -> tuple[float, int]:
+        """The largest among the fields that still move, and its field."""
+        problem, fields = self._problem, self._fields
+        shortfalls = self._shortfalls(self._residuals())
         if shortfalls.max() > 1:
             steps, sizes = fields.norms(problem.update.array_r), fields.norms(problem.x.array_r)
             shortfalls[steps < AT_REST * sizes] = 0
-        return float(shortfalls.max())
+        return float(shortfalls.max()), int(shortfalls.argmax())
 
     def _has_waited(self) -> bool:
         return bool(self._idle >= WAIT + self._problem.snes.getIterationNumber() // 4)
 
     def conclude(self, reason: int) -> tuple[int, float]:
-        """After a failure, go back to the iterate that met the test, if there was one."""
-        problem = self._problem
-        if reason > 0 or self._success is None or problem.on_any_rank(problem.stopped_by_user):
+        problem, success = self._problem, self._success
+        if (
+            reason == Reason.DIVERGED_LOCAL_MIN
+            and success is None
+            and self._is_done_but_for_rounding()
+        ):
+            reason = Reason.CONVERGED_SNORM_RELATIVE
+        if success is None or (reason < 0 and problem.on_any_rank(problem.stopped_by_user)):
+            return self._run.conclude(reason)
+        if success.shortfall > BALANCED_SIZES:
+            self._warn(
+                f"{self._name} {success.field} has not converged, though ‖F‖ has met the test"
+            )
+        if reason > 0:
             return self._run.conclude(reason)
         problem.x.array[:] = self._kept[0]
         with contextlib.suppress(Failure):  # at the limit of evaluations
             problem.evaluate()
             problem.layout.ranks.check()
         problem.function.array[:] = self._kept[1]
-        return self._success
+        return success.reason, success.norm
+
+    def _is_done_but_for_rounding(self) -> bool:
+        """A field that has woken in large units can have more rounding than ‖F‖ is allowed."""
+        iterates, problem = self.iterates, self._problem
+        iterates.restore()
+        if not (self._peaks > WAKING * math.hypot(*self._first)).any():
+            return False
+        if self._shortfalls(self._residuals()).max() > 1:
+            return False
+        try:
+            is_done = at_rounding_level(problem, iterates.g.tested(), iterates.g.residual)
+            iterates.restore()
+            problem.revisit()
+        except Failure:  # at the limit of evaluations
+            iterates.restore()
+            return False
+        return is_done
 
 
 class FinishingEquations(Finishing):
     """For a tiny system without fields. It goes on only if an equation has been left untouched."""
 
-    def _shortfall(self) -> float:
+    _name = "equation"
+
+    def _shortfall(self) -> tuple[float, int]:
+        shortfall, equation = super()._shortfall()
         if isinstance(self.iterates, RescaledIterates):
-            return super()._shortfall()
+            return shortfall, equation
         untouched = abs(self._residuals() - self._first) < UNTOUCHED * self._first
-        return sys.float_info.max if untouched.any() and super()._shortfall() > 1 else 0.0
+        if untouched.any() and shortfall > 1:
+            return sys.float_info.max, int(untouched.argmax())
+        return 0.0, equation

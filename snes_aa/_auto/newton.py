@@ -5,13 +5,14 @@ Each rank runs the same sequential SNES on all unknowns. Its points are no itera
 
 from __future__ import annotations
 
+import contextlib
 import math
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
-from .._host import capi, members
+from .._host import capi, hooks, members
 from .._host.compat import Reason
 from .._host.layout import DTYPE, Array
 from .._iterates.iterates import Iterates
@@ -58,7 +59,10 @@ class NewtonByDifferences:
         capi.call(
             "SNESSetJacobian", snes, matrix, matrix, capi.library.SNESComputeJacobianDefault, None
         )
-        snes.solve(None, x)
+        hooks.silence_errors()
+        with contextlib.suppress(PETSc.Error):  # dense LU raises at a zero pivot
+            snes.solve(None, x)
+        capi.call("PetscPopErrorHandler")
         reason: int = snes.getConvergedReason()
         if snes.getIterationNumber():
             self._x, self._f, self.norm = x.array_r.copy(), f.array_r.copy(), snes.getFunctionNorm()

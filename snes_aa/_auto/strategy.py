@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+
 from petsc4py import PETSc
 
 from .._host.layout import Layout
@@ -22,6 +24,7 @@ class AutoStrategy(Strategy):
 
     def __init__(self, settings: AutoSettings, layout: Layout, snes: PETSc.SNES) -> None:
         self._settings, self._knowledge = settings, Knowledge(settings, layout, snes)
+        self._rank, self._has_warned = layout.comm.rank, False
 
     def start(self, iterates: Iterates) -> Run:
         settings, knowledge = self._settings, self._knowledge
@@ -30,10 +33,16 @@ class AutoStrategy(Strategy):
             StableRun(iterates, settings) if settings.stable else Search(iterates, knowledge)
         )
         if knowledge.fields is not None:
-            return Finishing(run, knowledge.fields, knowledge.kept, settings.monitor)
+            return Finishing(run, knowledge.fields, knowledge.kept, settings.monitor, self._warn)
         if knowledge.unknowns and isinstance(run, Search) and run.may_go_dense:
-            return FinishingEquations(run, knowledge.unknowns, knowledge.kept, shows_fields=False)
+            return FinishingEquations(run, knowledge.unknowns, knowledge.kept, False, self._warn)
         return run
+
+    def _warn(self, text: str) -> None:
+        """Once for each SNES, since a program may solve a million times."""
+        if not self._has_warned and self._rank == 0:
+            print(f"snes_aa.Auto: warning: {text}", file=sys.stderr, flush=True)
+        self._has_warned = True
 
     def describe(self) -> list[str]:
         fields, verdict = self._knowledge.fields, self._knowledge.verdict
