@@ -31,7 +31,7 @@ test: $(VENV)/extra-test $(VENV)/extra-plot
 test-thorough: $(VENV)/extra-test $(VENV)/extra-plot
 	$(python) -m pytest -q -m "not client and not elements and not firedrake" $(ARGS)
 
-test-clients: $(VENV)/extra-test $(VENV)/extra-plot programs
+test-clients: $(VENV)/extra-test $(VENV)/extra-plot programs elements
 	.setup/apt-install.sh python3-dolfinx-real python3-dev
 	$(python) -m pytest -q -m client $(ARGS)
 
@@ -92,10 +92,10 @@ build/bratu1d: demos/bratu1d.c | client-packages
 build/ex5 build/ex19: | client-packages
 	mpicc -O2 -o $@ $(TUTORIALS)/$(@F).c $(petsc_flags)
 
-build/kinsol: benchmarks/kinsol.c | client-packages
+build/kinsol: benchmarks/overhead/kinsol.c | client-packages
 	mpicc -O3 -Wall -o $@ $< -lsundials_kinsol -lsundials_nvecserial -lm
 
-build/count_reductions.so: benchmarks/count_reductions.c | client-packages
+build/count_reductions.so: benchmarks/overhead/count_reductions.c | client-packages
 	mpicc -O2 -Wall -shared -fPIC -o $@ $<
 
 clean:

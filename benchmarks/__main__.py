@@ -13,20 +13,19 @@ import numpy as np
 from program import BadInput, PETSc, option
 from report import progress, write_table
 
-from . import (
-    ablation,
-    costs,
-    coupled,
-    evaluations,
-    pictures,
-    speed,
-    time_stepping,
-    time_to_solution,
-)
+from . import pictures
+from .counts import ablation, coupled, evaluations, time_stepping
+from .elements import timing as elements
+from .overhead import costs, speed
 from .sizes import SIZES
+from .solves import time_to_solution
 from .tutorials import survey, timing
 
 TABLES = {
+    "elements": elements.against_newton,
+    "elements_large": elements.ten_times,
+    "elements_ablation": elements.ablation,
+    "elements_share": elements.own_share,
     "survey": survey.table,
     "tutorial_fields": survey.fields,
     "newton": timing.against_newton,
@@ -39,6 +38,7 @@ TABLES = {
     "limit": costs.against_the_limit,
     "kinsol": costs.against_kinsol,
     "memory": costs.memory,
+    "newton_memory": costs.newton_memory,
     "growth": costs.growth,
     "two_ranks": costs.two_ranks,
     "reductions": costs.reductions,
@@ -53,6 +53,7 @@ TABLES = {
     "ablation": ablation.table,
 }
 PICTURES = {
+    "elements": pictures.speed_ups,
     "newton": pictures.speed_ups,
     "bratu": pictures.time_to_solution,
     "anderson": pictures.per_iteration,

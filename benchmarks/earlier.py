@@ -12,7 +12,7 @@ from program import option
 
 from .sizes import BUILD
 
-RELEASED = "403b654"
+RELEASED = "170e7c5"
 
 
 def commit() -> str:

@@ -17,13 +17,10 @@ MUTED = [OURS, THEIRS, "#88CCEE", "#117733", "#DDCC77", "#882255", "#44AA99", "#
 def speed_ups(path: Path, table: Table) -> None:
     header, rows = table[0], [row for row in table[1] if row[1]][::-1]
     picture = plots.figure(1, width=7.5)
-    picture.set_figheight(5.5)
+    picture.set_figheight(1.2 + len(rows) / 4)
     axes = picture.add_subplot(xscale="log", xlabel="speed over the program's own Newton")
-    for name, colour, marker in (
-        ("AANewton", OURS, "o"),
-        ("lag 3, EW", THEIRS, "x"),
-        ("qn", "grey", "+"),
-    ):
+    solvers = [name for name in header if name == "AANewton" or name.startswith("lag")]
+    for name, colour, marker in zip(solvers, MUTED, "ox+1"):
         gains = [float(row[header.index(name)].replace("fails", "nan")) for row in rows]
         axes.plot(gains, [row[0] for row in rows], marker, color=colour, label=name)
     axes.axvline(1, color="black", linewidth=0.8)
@@ -79,7 +76,7 @@ def profile(path: Path, table: Table) -> None:
     for name, shares, colour in zip(header[1:-1], within.mean(axis=0), MUTED * 2):
         style = {
             "linestyle": "--" if name.startswith("AA") else "-",
-            "linewidth": 1.5 + 1.5 * (name == "Auto"),
+            "linewidth": 3 if name == "Auto" else 1.5,
         }
         axes.step(factors, shares, where="post", color=colour, label=name, **style)
     axes.set_xticks([1, 2, 3, 5, 10, 30], labels=[1, 2, 3, 5, 10, 30])

@@ -186,5 +186,3 @@ _OF_FIELDS = "cavity", "buckling", "two physics", "ice", "radiation diffusion", 
 _OF_FIELDS += "Brusselator", "chemotaxis", "patterns, multigrid"
 SEVERAL_FIELDS = [case for case in CASES if case.name.startswith(_OF_FIELDS)]
 TIMED = [case for case in CASES if case.large]
-_SET_ASIDE = "DMPlex", "buckling", "cavity, fieldsplit", "advection", "cavity in time"
-HELD_OUT = [case for case in TIMED if case.name.startswith(_SET_ASIDE)]

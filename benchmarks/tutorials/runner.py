@@ -68,14 +68,15 @@ def run(case: Case, solver: str = "", large: bool = False, timeout: float = 300)
     options = " ".join(
         [
             case.options,
-            case.large * large,
+            case.large if large else "",
             re.sub(r"(?<!\S)-(?=[a-z])", f"-{case.prefix}", solver),
-            f"-python {sys.executable}" * ("python" in solver),
+            f"-python {sys.executable}" if "python" in solver else "",
             f"-{owner}_view_solution binary:solution -{owner}_converged_reason -log_view :log",
         ]
     )
     ranks = 1 if large else case.ranks
-    launcher = [*shlex.split(os.environ.get("MPIEXEC", "mpiexec")), "-n", str(ranks)] * (ranks > 1)
+    mpiexec = shlex.split(os.environ.get("MPIEXEC", "mpiexec"))
+    launcher = [*mpiexec, "-n", str(ranks)] if ranks > 1 else []
     # os.environ, unlike the process's own environment, has nothing of this process's MPI in it.
     environment = {**os.environ, "PYTHONPATH": str(BUILD.parent)}
     with tempfile.TemporaryDirectory() as name:

@@ -9,29 +9,23 @@ import time
 from statistics import geometric_mean
 from typing import Any
 
+from ..ablated import PARTS
 from ..sizes import Size, Table
 from ..solvers import ours
 from . import runner
-from .cases import HELD_OUT, TIMED, Case
+from .cases import TIMED, Case
 
 _LAG = "-snes_lag_jacobian_persists -snes_lag_jacobian"
 SOLVERS = {
     "AANewton": ours("AANewton"),
-    "EW": "-snes_ksp_ew",
     "lag 3": f"{_LAG} 3",
-    **{f"lag {lag}, EW": f"{_LAG} {lag} -snes_ksp_ew" for lag in (2, 3, 5)},
-    "qn": "-snes_type qn -snes_qn_scale_type jacobian",
+    "lag 5, EW": f"{_LAG} 5 -snes_ksp_ew",
 }
-_WITHOUT = "-snes_type python -snes_python_type benchmarks.tutorials.ablated"
+_WITHOUT = "-snes_type python -snes_python_type benchmarks.ablated"
 ABLATIONS = {
     "nothing": ours("AANewton", "-snes_aa_m 10"),
-    "the window": ours("AANewton", "-snes_aa_m 0"),
-    "keeping the Jacobian": ours("AANewton", "-snes_aa_jacobian_cost 0"),
-    "counting waste": ours("AANewton", "-snes_aa_jacobian_cost 1e9"),
-    "counting flops (a cost of 10)": ours("AANewton", "-snes_aa_jacobian_cost 10"),
-    "loose solves": f"{_WITHOUT}.loose_solves",
-    "wariness": f"{_WITHOUT}.wariness",
-    "steps with the PC alone": f"{_WITHOUT}.pc_steps",
+    "the window, and so the prediction": ours("AANewton", "-snes_aa_m 0"),
+    **{part: f"{_WITHOUT}.{name}" for name, part in PARTS.items()},
 }
 _TURNS = 2
 _GIVE_UP = 4  # times as long as Newton's whole run
@@ -72,7 +66,8 @@ def speed_up(case: Case, options: str, size: Size) -> float:
 def _summary(cases: list[Case], options: str, size: Size) -> str:
     solved = [gain for case in cases if (gain := speed_up(case, options, size)) > 0]
     failures = len(cases) - len(solved)
-    return f"{geometric_mean(solved or [math.nan]):.2f}" + f" ({failures} fail)" * bool(failures)
+    mean = f"{geometric_mean(solved or [math.nan]):.2f}"
+    return f"{mean} ({failures} fail)" if failures else mean
 
 
 def against_newton(size: Size) -> Table:
@@ -81,17 +76,11 @@ def against_newton(size: Size) -> Table:
     for case in cases:
         gains = (speed_up(case, options, size) for options in SOLVERS.values())
         cells = [f"{gain:.2f}" if gain > 0 else "fails" for gain in gains]
-        name = case.name + "*" * (case in HELD_OUT)
-        rows.append([name, f"{_newton(case, size)[0].seconds:.2f}", *cells])
-    groups = {
-        "tuning": [case for case in cases if case not in HELD_OUT],
-        "held out": [case for case in cases if case in HELD_OUT],
-        "in time": [case for case in cases if case.in_time],
-        "all": cases,
-    }
+        rows.append([case.name, f"{_newton(case, size)[0].seconds:.2f}", *cells])
+    groups = {"in time": [case for case in cases if case.in_time], "all": cases}
     for title, group in groups.items():
         rows.append([f"mean, {title}", "", *(_summary(group, o, size) for o in SOLVERS.values())])
-    return ["case (* held out)", "Newton, s", *SOLVERS], rows
+    return ["case", "Newton, s", *SOLVERS], rows
 
 
 def ablation(size: Size) -> Table:

@@ -73,7 +73,7 @@ class Knowledge:
             self._noisy = response.is_noise()
             if self._noisy:
                 return self.in_field_units(iterates, insist, [])
-        self._balanced_until = SAMPLING * self._solves * (balanced and self._solves_are_alike)
+        self._balanced_until = SAMPLING * self._solves if balanced and self._solves_are_alike else 0
         if balanced or not (response.diagonal() > 0).all():
             return iterates, math.inf
         units = FieldUnits(iterates, known, response, self._rows)

@@ -100,7 +100,7 @@ class Response:
             if length > 0 and np.isfinite(norms).all():
                 seen = norms > UNCHANGED * self._f_norms
                 if seen[field] or not self.norms[field, field]:  # else an earlier one saw more
-                    self.norms[:, field] = seen * norms / length
+                    self.norms[:, field] = np.where(seen, norms / length, 0)
                     along = np.divide(along, self._pattern_norms, where=seen, out=0 * along)
                     self.slopes[:, field] = along / np.copysign(length, factor)
                 return

@@ -24,4 +24,4 @@ class AutoSettings(Settings):
         return cls(f"Auto({m})", m, scale, **shared(read), fields=read("fields"), stable=stable)
 
     def details(self) -> list[str]:
-        return ["root: stable"] * self.stable
+        return ["root: stable"] if self.stable else []

@@ -112,7 +112,7 @@ class StableRun(Run):
         norms = iterates.evaluate()
         lower = norms.residual < self._before
         good = math.isfinite(norms.residual) and self._lowers_objective(lower)
-        return share * self._take_if(good, norms)
+        return share if self._take_if(good, norms) else 0.0
 
     def _lowers_objective(self, otherwise: bool) -> bool:
         """`otherwise` decides if there is none, or its change is lost in rounding."""

@@ -17,6 +17,7 @@ DIVERGED_NAN: int = getattr(Reason, "DIVERGED_FUNCTION_NANORINF", None) or Reaso
 DIVERGED_USER: int | None = getattr(Reason, "DIVERGED_USER", None)
 # Before this version, PETSc's own types test for convergence whatever the norm schedule.
 SCHEDULE_SKIPS_THE_TEST = PETSc.Sys.getVersion() >= (3, 20)
+MATRICES_GROW_BY_HASHING = PETSc.Sys.getVersion() >= (3, 19)
 TESTS_BEFORE_MONITORS = PETSc.Sys.getVersion() >= (3, 20)
 
 # np.linalg.solve spends more time on checks than on a small system. The kernel behind it is

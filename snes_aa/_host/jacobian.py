@@ -35,24 +35,24 @@ def set_up(snes: PETSc.SNES) -> None:
 def set_up_as_newtonls(snes: PETSc.SNES) -> None:
     capi.call("SNESSetUpMatrices", snes)
     matrix = snes.getJacobian()[1]
-    if matrix and matrix.getType() not in ("mffd", "shell") and not _function(snes):
+    if matrix and matrix.getType() not in ("mffd", "shell") and not function_of(snes):
         name = "SNESComputeJacobianDefault" + ("" if "dense" in matrix.getType() else "Color")
         capi.call("SNESSetJacobian", snes, None, None, getattr(capi.library, name), None)
 
 
 def _is_bare(snes: PETSc.SNES) -> bool:
     """With only F, newtonls would fill a dense matrix by differences. That must be asked for."""
-    given = snes.getJacobian()[1] or _function(snes) or snes.getUseMF()
+    given = snes.getJacobian()[1] or function_of(snes) or snes.getUseMF()
     return not (given or residual_needs_matrix(snes)) and members.of(snes).dm_is_automatic
 
 
 def can_assemble(snes: PETSc.SNES) -> bool:
     """Coloured differences need a pattern, from the DM or from the matrix."""
     matrix = snes.getJacobian()[1]
-    if matrix and _function(snes) == capi.address("SNESComputeJacobianDefaultColor"):
+    if matrix and function_of(snes) == capi.address("SNESComputeJacobianDefaultColor"):
         given = capi.get("SNESGetJacobian", snes, before=3)
         return bool(given or matrix.assembled or capi.flag("DMHasColoring", snes.getDM()))
-    return bool(matrix and _function(snes))
+    return bool(matrix and function_of(snes))
 
 
 def forget_failure(snes: PETSc.SNES) -> None:
@@ -63,7 +63,7 @@ def forget_failure(snes: PETSc.SNES) -> None:
         capi.call("PCSetFailedReason", pc, c_int(0))
 
 
-def _function(snes: PETSc.SNES) -> int | None:
+def function_of(snes: PETSc.SNES) -> int | None:
     return capi.get("SNESGetJacobian", snes, before=2, after=1)
 
 

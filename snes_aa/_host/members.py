@@ -120,7 +120,11 @@ def _pointers(
     capi.call("SNESSetUpdate", snes, c_void_p(hook))
     capi.call("SNESSetConvergenceTest", snes, c_void_p(test), None, None)
     capi.call("SNESVISetComputeVariableBounds", snes, c_void_p(bounds))
+    matrices = [PETSc.Mat().create(PETSc.COMM_SELF) for _ in range(2)]
+    capi.call("SNESSetJacobian", snes, *matrices, None, None)
     markers = {
+        "operator": matrices[0].handle,
+        "matrix": matrices[1].handle,
         "update_hook": hook,
         "monitor": monitor,  # the first
         "convergence_test": test,
@@ -130,6 +134,8 @@ def _pointers(
         "upper": upper.handle,
         "line_search": capi.get("SNESGetLineSearch", snes),
     }
+    for matrix in matrices:
+        matrix.destroy()
     return {name: (first(snes, 0, c_void_p, value), c_void_p) for name, value in markers.items()}
 
 

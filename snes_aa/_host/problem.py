@@ -11,7 +11,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from . import capi, compat, locks
-from .layout import DTYPE, Array, Entries, Layout
+from .layout import IS_COMPLEX, Array, Entries, Layout
 from .ranks import Failure
 
 __all__ = ["Failure", "Problem", "require_finite"]
@@ -151,7 +151,7 @@ class Problem:
         if callback == self.snes.computeJacobian:
             library.KSPSetReusePreconditioner(c_void_p(self.snes.getKSP().handle), False)
         elif callback == self.snes.computeFunction and self.b is not None:
-            parts = [("real", capi.Real), ("imag", capi.Real)][: 1 + (DTYPE.kind == "c")]
+            parts = [(name, capi.Real) for name in (("real", "imag") if IS_COMPLEX else ("real",))]
             minus_one = type("Scalar", (ctypes.Structure,), {"_fields_": parts})(-1.0)
             library.VecAXPY(c_void_p(self.function.handle), minus_one, c_void_p(self.b.handle))
 
@@ -163,5 +163,5 @@ class Problem:
         flagged, last = self._domain_errors, self.evaluations
         if reason == compat.DIVERGED_NAN:
             # The two probes of AAoptD share a reduction, so NaN may be noticed one call late.
-            return self.on_any_rank(flagged[-1:] >= [last - 1])
+            return self.on_any_rank(bool(flagged) and flagged[-1] >= last - 1)
         return self.on_any_rank(len(flagged) >= _CORNERED and 2 * flagged[-1] > last)

@@ -75,10 +75,6 @@ class Iterates:
             self._post_check(self._previous)
         return self._measure(self.g.residual().array_r)
 
-    def measure(self) -> Norms:
-        """The same, where the function Vec holds F already."""
-        return self._measure(self.g.tested().array_r)
-
     def _measure(self, residual: Array) -> Norms:
         problem = self.problem
         self._squares = self.fields.products(residual, residual) if self.fields else None

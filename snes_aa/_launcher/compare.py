@@ -61,11 +61,11 @@ def run_both(solver: str, command: list[str], ranks: int | None) -> int:
     return theirs.status
 
 
-def run(solver: str, command: list[str], ranks: int | None, python: str = sys.executable) -> Run:
+def run(solver: str, command: list[str], ranks: int | None) -> Run:
     mpiexec = [] if ranks is None else ["mpiexec", "-n", str(ranks)]
     with tempfile.TemporaryDirectory() as folder:
         status = subprocess.call(
-            [*mpiexec, python, "-m", "snes_aa", "--solver", solver, *command],
+            [*mpiexec, sys.executable, "-m", "snes_aa", "--solver", solver, *command],
             env={**os.environ, RECORD_IN: folder},
         )
         books = [pickle.loads(path.read_bytes()) for path in Path(folder).iterdir()]

@@ -38,7 +38,7 @@ class Choice(NamedTuple):
 
     @property
     def vectors(self) -> int:
-        return (self.npc == "right") + (self.pc != "none") + self.bounded
+        return [self.npc == "right", self.pc != "none", self.bounded].count(True)
 
 
 class Maps:

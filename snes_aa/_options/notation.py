@@ -141,7 +141,8 @@ class _Parser:
 
     def accept(self, token: str) -> bool:
         found = self.token == token
-        self.index += found
+        if found:
+            self.index += 1
         return found
 
     def expect(self, token: str, description: str) -> None:

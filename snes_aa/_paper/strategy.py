@@ -53,7 +53,7 @@ class PaperStrategy(Strategy):
         if not self.verdict:
             return []
         rescued = f"s = 1 {self.verdict}, so the scale is automatic and steps are shortened"
-        return [rescued, *[_THINS] * self.thins]
+        return [rescued, _THINS] if self.thins else [rescued]
 
 
 class PaperRun(Run):

@@ -69,9 +69,10 @@ class Guard:
             notes.append("dropped the probe")
         had_met_noise = self.scale.has_met_noise
         self.scale.observe()
-        if self.scale.has_met_noise > had_met_noise:
+        if self.scale.has_met_noise and not had_met_noise:
             notes.append("noise had misled the probe")
-        self._misleading_steps += misled
+        if misled:
+            self._misleading_steps += 1
         if self.stalls.has_stalled(troubled=misled or not window.slots):
             notes.append(self.stalls.recover())
             self._renew(notes)

@@ -10,7 +10,7 @@ from typing import Any, Callable, ClassVar, TypeVar, cast
 
 from petsc4py import PETSc
 
-from .._host import bounds, capi, compat, defaults, jacobian, locks, members
+from .._host import bounds, capi, compat, defaults, idle_matrix, jacobian, locks, members
 from .._host.problem import Problem
 from .._iterates.protocol import Strategy
 from .._iterates.record import Record
@@ -106,6 +106,7 @@ class Solver:
             self.reset(snes)
             self._defaults.withdraw(snes)
             bounds.release(snes)
+            idle_matrix.withdraw(snes)
             _attached.pop(snes.handle, None)
             self._handle = None
 
@@ -119,6 +120,8 @@ class Solver:
     def _set_up_matrices(self, snes: PETSc.SNES) -> None:
         if self._settings.needs_matrix or jacobian.residual_needs_matrix(snes):
             jacobian.set_up(snes)
+        else:
+            idle_matrix.provide(snes)
 
     def reset(self, snes: PETSc.SNES) -> None:
         if self._workspace is not None:
@@ -150,6 +153,7 @@ class Solver:
         return [*self._settings.describe(), *learnt]
 
     def _require_matrix(self, snes: PETSc.SNES) -> None:
+        idle_matrix.withdraw(snes)
         jacobian.set_up(snes)  # the options may be newer than the set-up
         if not jacobian.can_assemble(snes):
             raise ValueError(self._settings.missing_matrix(snes.getOptionsPrefix() or ""))
@@ -164,6 +168,8 @@ class Solver:
             self.reset(snes)
             if self._settings.needs_matrix:
                 self._require_matrix(snes)
+            else:
+                idle_matrix.provide(snes)
             self._workspace = Workspace(key, snes, x, self._strategy)
         self.records = []
         problem = Problem(snes, self._members, b, x, self._workspace.layout)

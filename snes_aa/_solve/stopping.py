@@ -96,10 +96,12 @@ class Stopping:
         """Count an iterate that is no better than an earlier one."""
         size = max(norms.x, self._first.x)
         short = norms.step <= _SHORT * size
-        self._idle += short
+        if short:
+            self._idle += 1
         if self._least < _DEEP * self._first.residual:
             # Cancellation inside F can put its noise far above what rounding x explains.
-            self._stuck += norms.step <= _SMALL * size
+            if norms.step <= _SMALL * size:
+                self._stuck += 1
         else:
             self._stuck = self._stuck + 1 if short else 0
         return self._stuck >= max(self._patience, self._least_at // 4)

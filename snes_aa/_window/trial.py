@@ -21,12 +21,27 @@ class Norms(NamedTuple):
 
 
 class Trial:
-    """Writes the differences to (x, r) into a slot, and takes all products in one reduction.
+    """Writes the differences to (x, r) into a slot, and takes their products.
 
     The newest iterate is left as it was, so that the trial can be rejected.
     """
 
-    __slots__ = "_end", "_outer", "_r", "_rows", "_unit", "_x", "norms", "refresh", "slot", "sums"
+    __slots__ = "column", "norms", "right", "slot"
+
+    norms: Norms
+    slot: int | None
+    column: tuple[Array, complex]  # ΔRᴴΔr and Δrᴴr
+    right: Array | None  # ΔRᴴr, if that was asked for
+
+    def keep(self) -> None:
+        """Make (x, r) the newest iterate."""
+        raise NotImplementedError
+
+
+class ArrayTrial(Trial):
+    """In one pass over the arrays, and one reduction."""
+
+    __slots__ = "_end", "_outer", "_r", "_refresh", "_rows", "_unit", "_x"
 
     def __init__(
         self,
@@ -41,7 +56,7 @@ class Trial:
         unit: float,
         passengers: Array | None,  # summed in place, by the same reduction
     ) -> None:
-        self._x, self._r, self.slot, self.refresh = x, r, slot, refresh
+        self._x, self._r, self.slot, self._refresh = x, r, slot, refresh
         self._rows, self._unit, self._outer = rows, unit, step is not None
         self._end = _FIRST + len(delta_rs)
         layout = rows.layout
@@ -51,12 +66,14 @@ class Trial:
         sums = layout.sweep(self._block, x, r, x_old, rows.r, delta_x, delta_r, delta_g, delta_rs)
         events.HISTORY.end()
         if passengers is None:
-            self.sums: Array = layout.ranks.sum(sums)
+            sums = layout.ranks.sum(sums)
         else:
             both = layout.ranks.sum(np.append(sums, passengers))
-            self.sums = sums = both[: len(sums)]
+            sums = both[: len(sums)]
             passengers[:] = both[len(sums) :]
-        rr, xx, ss = sums[:3].tolist()
+        rr, xx, ss, along_r = sums[:_FIRST].tolist()
+        self.column = sums[_FIRST : self._end], along_r
+        self.right = sums[self._end :] if refresh else None
         norm = layout.root(rr.real, r)
         if step is None:
             self.norms = Norms(norm)
@@ -77,7 +94,7 @@ class Trial:
         delta_rs: Array,
     ) -> Array:
         rows, end = self._rows, self._end
-        sums = np.zeros(2 * end - _FIRST if self.refresh else end, DTYPE)
+        sums = np.zeros(2 * end - _FIRST if self._refresh else end, DTYPE)
         if self._outer or self.slot is not None:
             np.subtract(x, x_old, delta_x)
         if self._outer:
@@ -87,31 +104,23 @@ class Trial:
         if self.slot is not None:
             sums[3] = rows.subtract(scratch, r, r_old, delta_x, delta_r, delta_g)
             rows.products(delta_rs, delta_r, sums[_FIRST:end], scratch, self._unit)
-        if self.refresh:
+        if self._refresh:
             rows.products(delta_rs, r, sums[end:], scratch, self._unit)
         return sums
 
     def keep(self) -> None:
         self._rows.x[:], self._rows.r[:] = self._x, self._r
 
-    def column(self) -> tuple[Array, complex]:
-        """ΔRᴴΔr and Δrᴴr."""
-        return self.sums[_FIRST : self._end], self.sums.item(3)
-
-    def right(self) -> Array:
-        """ΔRᴴr, if that was asked for."""
-        return self.sums[self._end :]
-
 
 class VecTrial(Trial):
-    """The same for short Vecs on one rank. There calls are all, and PETSc's are the cheaper."""
+    """For short Vecs on one rank. There calls are all, and PETSc's are the cheaper."""
 
-    __slots__ = "_column", "_vecs"
+    __slots__ = ("_vecs",)
 
     def __init__(
         self, rows: Rows, x: PETSc.Vec, r: PETSc.Vec, step: PETSc.Vec, slot: int, delta_rs: Array
     ) -> None:
-        self.slot, self.refresh = slot, False
+        self.slot, self.right = slot, None
         (delta_r, delta_g), (r_old, x_old) = rows.vecs[slot], rows.vecs[-1]
         self._vecs = x, r, x_old, r_old
         events.HISTORY.begin()
@@ -120,7 +129,7 @@ class VecTrial(Trial):
         delta_g.waxpy(-rows.sigma, delta_r, step)
         new = rows.pairs[slot][R]
         products = delta_rs.dot(new.conj()).conj() if IS_COMPLEX else delta_rs.dot(new)
-        self._column = products, r.dot(delta_r)
+        self.column = products, r.dot(delta_r)
         root = rows.layout.root
         self.norms = Norms(
             root(r.dot(r).real, r), root(x.dot(x).real, x), root(step.dot(step).real, step)
@@ -131,6 +140,3 @@ class VecTrial(Trial):
         x, r, x_old, r_old = self._vecs
         x.copy(x_old)
         r.copy(r_old)
-
-    def column(self) -> tuple[Array, complex]:
-        return self._column

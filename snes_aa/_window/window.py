@@ -13,7 +13,7 @@ from .._host.layout import DTYPE, Array
 from .fit import NO_FIT, Fit, LeastSquares
 from .rows import G, R, Rows
 from .slots import Slots
-from .trial import Trial, VecTrial
+from .trial import ArrayTrial, Trial, VecTrial
 
 
 class Window:
@@ -60,7 +60,7 @@ class Window:
         refresh = written > 0 and self._peak > rows.refresh_after_fall * self.norm
         x_old = self.x if self._started else x
         delta_rs = rows.delta_r[:written]
-        return Trial(rows, x, r, step, x_old, slot, delta_rs, refresh, self.norm, passengers)
+        return ArrayTrial(rows, x, r, step, x_old, slot, delta_rs, refresh, self.norm, passengers)
 
     def measure_vecs(self, x: PETSc.Vec, r: PETSc.Vec, step: PETSc.Vec) -> Trial:
         """The same after the first iterate, for a serial layout and rows in full precision."""
@@ -82,13 +82,13 @@ class Window:
         if slot is not None:
             self.slots.append(slot)
             self._slots.born[slot] = self.count
-            products, along_r = trial.column()
+            products, along_r = trial.column
             self._gram.insert(slot, products, along_r)
             self._secant = trial.norms.step, products.item(slot).real
-        if trial.refresh:
-            self._gram.set_right(trial.right())
+        if trial.right is not None:
+            self._gram.set_right(trial.right)
             self._squares.forget_factor()  # it holds a running Qᴴr
-        if trial.refresh or only_new_products or self.norm > self._peak:
+        if trial.right is not None or only_new_products or self.norm > self._peak:
             self._peak = self.norm
         if not self._started:
             self._started = True

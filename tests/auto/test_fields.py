@@ -5,7 +5,7 @@ import pytest
 from petsc4py import PETSc
 
 import snes_aa
-from benchmarks import coupled as table
+from benchmarks.counts import coupled as table
 from benchmarks.suite import coupled
 from helpers import WORLD, Reason, Solve, System, notes, raised, solve, stiff, use, whole
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import snes_aa
-from benchmarks import coupled as table
+from benchmarks.counts import coupled as table
 from benchmarks.suite import coupled
 from helpers import Reason, Solve, System, notes, raised, solve, use
 

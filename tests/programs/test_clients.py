@@ -96,7 +96,7 @@ def test_dolfinx(ranks):
 def test_reductions():
     library = ROOT / "build" / "count_reductions.so"
     counts = json.loads(
-        python("-m", "benchmarks.reductions", ranks=2, LD_PRELOAD=str(library)).stdout
+        python("-m", "benchmarks.overhead.reductions", ranks=2, LD_PRELOAD=str(library)).stdout
     )
     for method in ("AA(20)", "AA(20,beta=0.5)", "AA(20+1)", "Auto"):
         assert counts[method] == {"reductions": 1, "evaluations": 1}
@@ -108,7 +108,7 @@ def test_reductions():
 def test_the_benchmark_at_a_tiny_size(tmp_path):
     result = python("-m", "benchmarks", "-size", "tiny", "-output", tmp_path)
     assert "left out" not in result.stdout
-    assert len(list(tmp_path.glob("*.png"))) == 4
+    assert len(list(tmp_path.glob("*.png"))) == 5
     assert all(len(table.read_text().splitlines()) > 1 for table in tmp_path.glob("*.csv"))
 
 

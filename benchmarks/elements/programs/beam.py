@@ -27,6 +27,6 @@ problem = NonlinearProblem(
     petsc_options_prefix="beam_",
     petsc_options=options,
 )
-for step in range(1, 11):
+for step in range(1, 9):
     weight.value = 0.08 * step
     problem.solve()

@@ -7,7 +7,7 @@ from dolfinx import fem, mesh
 from dolfinx.fem.petsc import NonlinearProblem
 from mpi4py import MPI
 
-square = mesh.create_unit_square(MPI.COMM_WORLD, cells(36, 2), cells(36, 2))
+square = mesh.create_unit_square(MPI.COMM_WORLD, cells(26, 2), cells(26, 2))
 space = fem.functionspace(square, ("P", 2, (2,)))
 u, before, v = fem.Function(space), fem.Function(space), ufl.TestFunction(space)
 u.interpolate(lambda x: (np.sin(np.pi * x[0]), 0.3 * np.sin(np.pi * x[0]) * np.sin(np.pi * x[1])))

@@ -9,7 +9,7 @@ from hydrogen import TUNGSTEN, model
 DEPTH, LOADING, RAMP = 2e-5, 400, 450  # m, s, s
 sample = festim.VolumeSubdomain1D(id=1, borders=[0, DEPTH], material=TUNGSTEN)
 sides = [festim.SurfaceSubdomain1D(id=1, x=0), festim.SurfaceSubdomain1D(id=2, x=DEPTH)]
-problem = model(festim.Mesh1D(DEPTH * np.linspace(0, 1, cells(1200, 1)) ** 3), sample, sides)
+problem = model(festim.Mesh1D(DEPTH * np.linspace(0, 1, cells(800, 1)) ** 3), sample, sides)
 mobile = problem.species[0]
 
 

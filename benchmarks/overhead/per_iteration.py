@@ -10,7 +10,7 @@ import numpy as np
 
 from program import PETSc
 
-from .solvers import fresh, ours
+from ..solvers import fresh, ours
 
 
 class Diagonal:

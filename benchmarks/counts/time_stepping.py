@@ -11,8 +11,8 @@ from convection_diffusion import ConvectionDiffusion
 from grid import coordinates
 from program import PETSc
 
-from .sizes import Size, Table
-from .solvers import ours, with_options
+from ..sizes import Size, Table
+from ..solvers import ours, with_options
 
 
 class SlowModes:

@@ -10,8 +10,8 @@ import numpy as np
 
 from program import PETSc
 
+from ..solvers import fresh, ours
 from .per_iteration import Diagonal, anderson
-from .solvers import fresh, ours
 
 METHODS = [
     "AA(20)",

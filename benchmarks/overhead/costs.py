@@ -7,10 +7,10 @@ import subprocess
 
 import numpy as np
 
+from ..sizes import Size, Table, built
+from ..solvers import ours
 from . import per_iteration as cost
 from .per_iteration import aa, anderson, interleave, iteration, ratio
-from .sizes import Size, Table, built
-from .solvers import ours
 from .worker import spawn
 
 M = 20
@@ -146,3 +146,13 @@ def reductions(size: Size) -> Table:
     counts = spawn("reductions", ranks=2, LD_PRELOAD=os.fspath(built("count_reductions.so")))
     rows = [[name, f"{c['evaluations']:g}", f"{c['reductions']:.3g}"] for name, c in counts.items()]
     return ["solver", "evaluations per iteration", "reductions per iteration"], rows
+
+
+def newton_memory(size: Size) -> Table:
+    """Over a sequence of solves with a monitor, in which `AANewton` takes every kind of step."""
+    eager = ours("AANewton", "-snes_aa_jacobian_cost 100")
+    n, direct = size.million // 2, "-ksp_type preonly -pc_type jacobi"
+    newton, mine = (
+        spawn("worker", "sequence", n, f"{o} {direct}") for o in ("-snes_type newtonls", eager)
+    )
+    return ["solver", "vectors"], [["newtonls", f"{newton:.1f}"], ["AANewton", f"{mine:.1f}"]]

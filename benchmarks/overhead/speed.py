@@ -13,10 +13,10 @@ from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
 from program import PETSc
 
-from . import earlier
+from .. import earlier
+from ..sizes import Size, Table
+from ..solvers import fresh, ours, run, with_options
 from .per_iteration import aa, anderson, bare_sweeps, interleave, iteration, ratio
-from .sizes import Size, Table
-from .solvers import fresh, ours, run, with_options
 
 NATIVE = ["-snes_type anderson", "-snes_type ngmres", "-snes_type qn"]
 Measure = Callable[[], float]

@@ -13,12 +13,12 @@ from snes_aa._auto import finish, noise, remedies, stable
 from snes_aa._safeguards import constants as thresholds
 from snes_aa._safeguards import guard, stalls, thinning
 
+from ..sizes import Size, Table
+from ..solvers import ours, run
+from ..suite import CASES
+from ..suite import coupled as judged
 from . import coupled
 from .evaluations import count_on, ratios
-from .sizes import Size, Table
-from .solvers import ours, run
-from .suite import CASES
-from .suite import coupled as judged
 
 
 def _merge(self: thinning.Thinning, window: Any, slots: list[int], births: list[int]) -> None:

@@ -11,10 +11,10 @@ from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
 from linear import Linear
 
-from .sizes import Size, Table
-from .solvers import ours, run
-from .suite import CASES, HELD_OUT, TUNING
-from .suite.case import Case
+from ..sizes import Size, Table
+from ..solvers import ours, run
+from ..suite import CASES, HELD_OUT, TUNING
+from ..suite.case import Case
 
 _MATRIX_FREE = "-snes_type newtonls -snes_mf 1 -snes_max_it 1000 -snes_max_funcs 30000"
 NATIVE = {
@@ -54,7 +54,11 @@ def ratios(mine: list[float], theirs: list[float]) -> list[float]:
 
 def suite(size: Size) -> Table:
     rows = [
-        [case.name + "*" * (case in HELD_OUT), *map(_shown, counts(case).values()), case.credit]
+        [
+            f"{case.name}*" if case in HELD_OUT else case.name,
+            *map(_shown, counts(case).values()),
+            case.credit,
+        ]
         for case in CASES[:: size.stride]
     ]
     return ["problem (* held out)", *SOLVERS, "source"], rows

@@ -8,11 +8,11 @@ from statistics import geometric_mean
 
 from program import PETSc
 
+from ..sizes import Size, Table
+from ..solvers import fresh, ours
+from ..suite import coupled
+from ..suite.judged import Judged
 from .evaluations import NATIVE, SOLVERS
-from .sizes import Size, Table
-from .solvers import fresh, ours
-from .suite import coupled
-from .suite.judged import Judged
 
 PLAIN = "-snes_type nrichardson -snes_linesearch_type basic -snes_divergence_tolerance 1e300"
 STABLE = ours("Auto", "-snes_aa_root stable")
@@ -35,7 +35,7 @@ def _shown(found: float, case: coupled.Case | None = None) -> str:
 
 
 def _name(case: coupled.Case) -> str:
-    return case.name + "*" * (case in coupled.HELD_OUT)
+    return f"{case.name}*" if case in coupled.HELD_OUT else case.name
 
 
 def against_peers(size: Size) -> Table:

@@ -14,8 +14,8 @@ from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
 from program import PETSc
 
-from .sizes import Size, Table, built
-from .solvers import Run, ours, run
+from ..sizes import Size, Table, built
+from ..solvers import Run, ours, run
 
 REFERENCE = "AAoptDComposite"
 GAMG = "-ksp_type preonly -pc_type gamg"

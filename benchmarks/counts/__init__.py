@@ -1,0 +1,1 @@
+"""Evaluations of F: `Auto` against its peers, and without each of its rules."""

@@ -1,0 +1,1 @@
+"""`AANewton` in finite-element programs, against their own Newton."""

@@ -1,0 +1,1 @@
+"""Time to solution, without a Jacobian."""
