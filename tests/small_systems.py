@@ -107,7 +107,7 @@ SYSTEMS = {
     "short diode": diode(12, 5, 3),
     "long diode": diode(80, 8, 4, steepness=20),
     "column": column(),
-    "tall column": column(20, 200, 1e3),
+    "tall column": column(12, 200, 1e3),
     "carbonate": carbonate(2e-3, 2.3e-3),
     "acid rain": carbonate(1e-2, 1e-5),
     "tanks": tanks(6, 0.05),

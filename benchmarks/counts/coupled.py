@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from statistics import geometric_mean
 
@@ -22,8 +21,11 @@ WRONG = -1.0
 def count(problem: Judged, options: str) -> float:
     """Evaluations; inf for a failure, and WRONG for success with a field that is off."""
     with fresh(problem, f"{options} -snes_rtol {problem.rtol}") as (snes, x):
-        with contextlib.suppress(*[PETSc.Error] * (snes.getType() != "python")):
+        try:
             snes.solve(None, x)
+        except PETSc.Error:  # a peer's counts as its failure
+            if snes.getType() == "python":
+                raise
         if snes.getConvergedReason() <= 0:
             return math.inf
         return snes.getFunctionEvaluations() if problem.error(x) <= problem.tolerance else WRONG

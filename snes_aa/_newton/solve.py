@@ -113,6 +113,7 @@ class Solve:
         evaluations = self.view.evaluations + self.extra_evaluations
         self._open = Record(self.view.iteration + 1, window, 1.0, gain, 1.0, evaluations, 1.0, note)
         self.records.append(self._open)
+        self._norm_before = self.view.norm
 
     def close_record(self, note: str | None = None, share: float | None = None) -> float:
         """Returns the share of the step that was taken. With no `share`, it was one of Newton's."""
@@ -122,9 +123,8 @@ class Solve:
         self.records.pop()
         if share is None:
             share, self.jacobians = line_search.share(self.view), self.jacobians + 1
+            self._return_from_trial()
         if record.iteration > self.view.iteration:  # the step has led to no iterate
-            if self.view.reason > 0:
-                self.evaluate()  # programs read what F has stored, and it was last at a trial
             return 0.0
         evaluations = self.view.evaluations + self.extra_evaluations
         record = record._replace(beta=share, evaluations=evaluations, note=note or record.note)
@@ -132,3 +132,9 @@ class Solve:
         if self._monitor:
             PETSc.Sys.Print("  " * self.snes.getTabLevel() + str(record), comm=self.snes.getComm())
         return share
+
+    def _return_from_trial(self) -> None:
+        """`bt` ends in success without taking a short step. Programs read what F has stored."""
+        view = self.view
+        if view.reason > 0 and view.norm == self._norm_before and line_search.kind(view) == "bt":
+            self.evaluate()

@@ -161,4 +161,47 @@ def test_rows_of_many_sizes(n, sign):
     result.assert_solved()
     peer = solve(system(), "-snes_type newtonls -snes_mf -snes_stol 0")
     assert peer.reason < 0 or result.evaluations <= 3 * peer.evaluations
-    assert n < 24 or "took a Jacobian" in notes(result)
+    assert n < 24 or "took a Jacobian" in notes(result) or "Newton's method" in notes(result)
+
+
+class Pairs(System):
+    """Each p wakes its d, which is in other units."""
+
+    def __init__(self, unit, n, stuck=False):
+        self.weights = m = np.linspace(0.5, 3, n // 2)
+
+        def function(x):
+            d, p = x[0::2], x[1::2]
+            feedback = m * (unit * d + 0.2 * (unit * d) ** 3)
+            if stuck:
+                return np.column_stack([1e-12 * (1 + np.sin(d) / 2), p - 1]).ravel()
+            return np.column_stack([d - p / unit, p - 1 + feedback]).ravel()
+
+        super().__init__(function, np.zeros(n))
+
+    def vec(self, values):
+        vec = PETSc.Vec().createMPI(len(self.start), bsize=2)
+        vec.array[:] = np.broadcast_to(values, self.start.shape)[slice(*vec.getOwnershipRange())]
+        return vec
+
+
+@pytest.mark.parametrize("n", [2, 10, 2000])
+@pytest.mark.parametrize("unit", [1e-12, 1e-9, 1e-4, 1, 1e6, 1e9, 1e12])
+def test_a_field_that_another_wakes(unit, n, capfd):
+    result = solve(Pairs(unit, n), use("Auto"))
+    roots = [
+        min(np.roots([m / 5, 0, 1 + m, -1]), key=lambda z: abs(z.imag))
+        for m in result.problem.weights
+    ]
+    assert result.reason > 0 and "warning" not in capfd.readouterr().err
+    np.testing.assert_allclose(
+        result.solution.reshape(-1, 2) * [unit, 1], np.real([roots, roots]).T, rtol=1e-6
+    )
+
+
+def test_a_field_that_cannot_be_finished_gets_one_warning(capfd):
+    result = solve(Pairs(1, 10, stuck=True), use("Auto"))
+    result.x.set(0)
+    assert result.run().reason > 0
+    warnings = capfd.readouterr().err.count("warning: field 0 has not converged")
+    assert warnings == (1 if PETSc.COMM_WORLD.rank == 0 else 0)

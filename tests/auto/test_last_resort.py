@@ -4,7 +4,7 @@ import pytest
 from petsc4py import PETSc
 
 from helpers import IS_COMPLEX, System, clear_options, solve, use
-from small_systems import SYSTEMS
+from small_systems import SYSTEMS, column
 
 pytestmark = pytest.mark.skipif(IS_COMPLEX, reason="these systems are real")
 
@@ -17,3 +17,8 @@ def test_within_twice_newtons_evaluations(name):
     ours = System(*SYSTEMS[name])
     solve(ours, use("Auto")).assert_solved()
     assert len(ours.points) <= max(2 * len(newton.points), 300)
+
+
+@pytest.mark.thorough
+def test_a_column_that_is_too_tall_for_newtons_fifty_steps():
+    solve(System(*column(20, 200, 1e3)), use("Auto")).assert_solved()

@@ -480,7 +480,8 @@ def test_the_snes_counts_the_ksps_iterations():
 
 def test_no_cycle_keeps_petscs_objects_alive():
     """A C program destroys them in its own order, and a late reference would crash it."""
-    gc.collect()
+    while gc.collect():  # what earlier tests have left
+        pass
     gc.set_debug(gc.DEBUG_SAVEALL)
     try:
         run = march(reaction(), EAGER, DIRECT, 8)
