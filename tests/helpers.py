@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -56,6 +57,14 @@ def launch(*command, ranks=1, status=0, timeout=300, **environment):
 
 def python(*arguments, **keywords):
     return launch(sys.executable, *arguments, **keywords)
+
+
+def examples(language):
+    """The blocks of docs/embedding.md that are marked so."""
+    text = (ROOT / "docs" / "embedding.md").read_text(encoding="utf-8")
+    blocks = re.findall(rf"^```{language}\n(.*?)^```", text, re.M | re.S)
+    assert blocks
+    return [pytest.param(block, id=str(number)) for number, block in enumerate(blocks, 1)]
 
 
 def set_options(text):

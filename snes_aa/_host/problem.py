@@ -10,7 +10,7 @@ from typing import Any, Callable
 import numpy as np
 from petsc4py import PETSc
 
-from . import capi, compat, locks
+from . import bounds, capi, compat, locks
 from .layout import IS_COMPLEX, Array, Entries, Layout
 from .ranks import Failure
 
@@ -24,6 +24,13 @@ def require_finite(*norms: float) -> None:
     for norm in norms:
         if not math.isfinite(norm):
             raise Failure(compat.DIVERGED_NAN)
+
+
+def _null_space(snes: Any, members: Any) -> Any:
+    """That of the program's Jacobian, if it has set one. Bounds take precedence."""
+    if not members.operator or bounds.exist(snes, members):
+        return None
+    return snes.getJacobian()[0].getNullSpace() or None
 
 
 class Problem:
@@ -53,6 +60,8 @@ class Problem:
         self._limit = members.max_funcs if members.max_funcs >= 0 else math.inf
         self._checks_each_call = capi.IS_DEBUGGING and layout.ranks.parallel
         self.has_initial_function: bool = members.has_initial_function
+        self._null_space = _null_space(snes, members)
+        self._first_x = x.array_r.copy() if self._null_space else None
         members.has_initial_function = False
         members.step_failures = 0
 
@@ -72,10 +81,19 @@ class Problem:
             return
         self.spend()
         self.last_call_was_elsewhere = False
+        if self._null_space:
+            self._keep_null_component()
         self.call(self.snes.computeFunction, self.x, self.function)
         if self.members.domain_error:
             self._domain_errors.append(self.evaluations)
         self._heed_reason()
+
+    def _keep_null_component(self) -> None:
+        """As Newton's steps do. Programs fix a pressure's constant by it, and check that."""
+        x = self.x
+        np.subtract(x.array_r, self._first_x, x.array)
+        self._null_space.remove(x)
+        np.add(x.array_r, self._first_x, x.array)
 
     def revisit(self) -> None:
         """Make sure that the last call of F was at the solution Vec."""

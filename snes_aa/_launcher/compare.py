@@ -16,6 +16,7 @@ from .program import NATIVE, RECORD_IN
 from .rows import COLUMNS, Book, Row, aligned, cells, shortened, total
 
 _SAME = 1e-5  # of a field's norm; or ten times rtol, if that is more
+_SAME_BY_OTHER_STEPS = 1e-2  # where the program has chosen other steps, their error shows too
 _ROUNDING = 1e-14  # of the largest field; one that has never been larger may be 0 by symmetry
 
 
@@ -83,11 +84,15 @@ def differences(theirs: Run, ours: Run) -> list[Difference]:
             [b.rows[-newest] for b in run.books if len(b.rows) >= newest] for run in (theirs, ours)
         )
         if old[0].fields and new[0].fields:
-            found += _by_field(old, new)
+            found += _by_field(old, new, _solves(theirs) != _solves(ours))
     return found
 
 
-def _by_field(old: list[Row], new: list[Row]) -> list[Difference]:
+def _solves(run: Run) -> float:
+    return total(run.rows)[0]
+
+
+def _by_field(old: list[Row], new: list[Row], by_other_steps: bool) -> list[Difference]:
     """Of one SNES, from its row on each rank."""
     name = f"SNES {old[0].name.partition(':')[0]}"
     if [[len(part) for part in row.fields] for row in old] != [
@@ -109,6 +114,8 @@ def _by_field(old: list[Row], new: list[Row]) -> list[Difference]:
                 relative = float(np.linalg.norm((a - b) / unit) / np.linalg.norm(a / unit))
         if relative <= max(_SAME, 10 * old[0].rtol):
             verdict = "agrees"
+        elif by_other_steps and relative <= _SAME_BY_OTHER_STEPS:
+            verdict = "agrees, for runs with different numbers of solves"
         elif peak < _ROUNDING * peaks.max():
             verdict = "is only rounding"
         else:

@@ -141,16 +141,18 @@ class Forecast:
             return rest if taken or (is_at_rest and residual < DRIFT * known[0].residual) else []
         if taken:
             is_calm = taken[-1].is_whole and rest[0].length < CALM * taken[-1].length
-            return rest if is_calm and (self._order or _order(taken)) else []
-        if rest[0].length > DRIFT * known[0].length:
+            if not (is_calm and (self._order or _order(taken))):
+                return []
+            doubt = self._drift / HARMLESS if known else 1.0
+        elif rest[0].length > DRIFT * known[0].length:
             return []
-        # A change of the step size changes F's curvature as much as the way to the root.
-        stretch = length / known[0].length if length else self._stretch
-        doubt = _factor(stretch) * self._drift ** (self._unseen + 1) / HARMLESS
+        else:  # a change of the step size changes F's curvature as much as the way to the root
+            stretch = length / known[0].length if length else self._stretch
+            doubt = _factor(stretch) * self._drift ** (self._unseen + 1) / HARMLESS
         if doubt <= 1 or not strict:
             return rest
         lengths = rest[0].length * doubt, rest[0].length / doubt
-        counts = {len(self.rest([], residual, goal, length)) for length in lengths}
+        counts = {len(self.rest(taken, residual, goal, length)) for length in lengths}
         return rest if counts == {len(rest)} else []
 
 

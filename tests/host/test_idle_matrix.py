@@ -5,7 +5,7 @@ import pytest
 from petsc4py import PETSc
 
 from bratu import Bratu
-from helpers import CLASSES, Solve, set_options, use
+from helpers import CLASSES, Solve, System, set_options, use
 
 
 class Unallocated(Bratu):
@@ -56,3 +56,15 @@ def test_a_later_newton_gets_the_dms_own_matrix():
     run.snes.setFromOptions()
     run.snes.setUp()
     assert run.snes.getJacobian()[0].assembled and np.isfinite(run.run().norms).all()
+
+
+@pytest.mark.parametrize("name", ["AAoptDComposite", "Auto"])
+def test_the_component_in_its_null_space_is_kept(name):
+    ring = 2 * np.eye(12) - np.roll(np.eye(12), 1, 0) - np.roll(np.eye(12), -1, 0)
+    weights, source = np.linspace(0.1, 0.4, 12), np.sin(np.arange(12) * np.pi / 6)
+    run = Solve(
+        System(lambda x: weights * (ring @ x - source), np.full(12, 3.0), np.diag), use(name)
+    )
+    run.snes.getJacobian()[0].setNullSpace(PETSc.NullSpace().create(constant=True))
+    run.run().assert_solved()
+    assert run.solution.mean() == pytest.approx(3, abs=1e-12)

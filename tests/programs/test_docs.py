@@ -4,16 +4,9 @@ import re
 
 import pytest
 
-from helpers import ROOT, launch, python
+from helpers import ROOT, examples, launch, python
 
-EMBEDDING = (ROOT / "docs" / "embedding.md").read_text(encoding="utf-8")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def examples(language):
-    blocks = re.findall(rf"^```{language}\n(.*?)^```", EMBEDDING, re.M | re.S)
-    assert blocks
-    return [pytest.param(block, id=str(number)) for number, block in enumerate(blocks, 1)]
 
 
 @pytest.mark.parametrize("code", examples("python"))
