@@ -61,7 +61,7 @@ class Problem:
         self._checks_each_call = capi.IS_DEBUGGING and layout.ranks.parallel
         self.has_initial_function: bool = members.has_initial_function
         self._null_space = _null_space(snes, members)
-        self._first_x = x.array_r.copy() if self._null_space else None
+        self._first_x: Any = x.array_r.copy() if self._null_space else None
         members.has_initial_function = False
         members.step_failures = 0
 

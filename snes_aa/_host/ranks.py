@@ -50,7 +50,7 @@ class Ranks:
                 self._raise_together()
         return values
 
-    def max(self, *values: float) -> list[float]:
+    def max(self, *values: Any) -> list[float]:
         """One global reduction. NaN on any rank gives infinity."""
         found = [float(value) if value == value else math.inf for value in values]
         if not self.parallel:

@@ -82,7 +82,8 @@ def _data_of(snes: Any, like: PETSc.Vec, inactive: int) -> Any:
     has_operators = capi.get("KSPGetOperatorsSet", ksp, ctypes.c_int, after=1)
     if has_operators and ksp.getOperators()[0].getSize()[0] != like.getSize():
         indices = indices.repeat(2)
-    last: Any = PETSc.IS().createGeneral(indices, like.comm)
+    last: Any = PETSc.IS()
+    last.createGeneral(indices, like.comm)
     last.incRef()
     data[inactive - 1] = last.handle
     last.destroy()

@@ -130,7 +130,7 @@ def _counts(theirs: Run, ours: Run, solver: str) -> str:
     old, new = shortened(theirs.rows), shortened(ours.rows)
     if len(theirs.rows) != len(ours.rows):
         old, new = [("all", total(theirs.rows))], [("all", total(ours.rows))]
-    lines = [("SNES", "solver", *COLUMNS)]
+    lines: list[tuple[str, ...]] = [("SNES", "solver", *COLUMNS)]
     for (name, their_counts), (_, our_counts) in zip(old, new):
         lines += [(name, NATIVE, *cells(their_counts)), ("", solver, *cells(our_counts))]
     return aligned(lines, to_the_left=2)

@@ -49,6 +49,7 @@ class _Tally:
         self._events = [PETSc.Log.Event(name) for name in _EVENTS]
         self._row: Row | None = None
         self._began: list[float] | None = None
+        self._size = -1
         self._fields: list[Array] = []  # the indices of each
 
     def _now(self) -> list[float]:
@@ -79,7 +80,7 @@ class _Tally:
     def _keep(self, row: Row, snes: PETSc.SNES, x: PETSc.Vec) -> None:
         if not self._book.keeps_solutions:
             return
-        if not row.peaks or x.getSize() != self._size:
+        if x.getSize() != self._size:
             self._size = x.getSize()
             found = fields.find(snes, Layout(x))
             labels = found.labels if found else np.zeros(x.getLocalSize(), int)

@@ -7,7 +7,7 @@ from the left, but judged by true residuals, so that rounding cannot pass for co
 from __future__ import annotations
 
 import math
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from petsc4py import PETSc
@@ -55,7 +55,7 @@ class Anderson:
         self,
         equation: Equation,
         d: Array,
-        residual: PETSc.Vec | None,
+        residual: Any,
         limit: float,
         fewest: int = 1,
     ) -> Outcome:
@@ -64,21 +64,20 @@ class Anderson:
         weights = last = None
         while residual is not None and math.isfinite(norm := residual.norm()):
             e = equation.correction(residual)
-            with np.errstate(all="ignore"):  # the error reveals what is not finite
-                plain = d + e
-                if weights is None:
-                    weights, last = equation.weights(plain), None
-                    self._pairs.clear()
-                weighted = e * weights
-                error = self._error(weighted)
-                excesses.append(max(error, norm / equation.goal))
-                if excesses[-1] <= 1 and len(excesses) >= fewest:
-                    return Outcome(True, len(excesses), _digits_per_step(excesses))
-                if not math.isfinite(error) or _is_hopeless(excesses, limit):
-                    break
-                d[:] = plain
-                if last is not None:
-                    d -= self._pairs.add_and_fit(weighted - last[0], plain - last[1], weighted)
+            plain = d + e
+            if weights is None:
+                weights, last = equation.weights(plain), None
+                self._pairs.clear()
+            weighted = e * weights
+            error = self._error(weighted)
+            excesses.append(max(error, norm / equation.goal))
+            if excesses[-1] <= 1 and len(excesses) >= fewest:
+                return Outcome(True, len(excesses), _digits_per_step(excesses))
+            if not math.isfinite(error) or _is_hopeless(excesses, limit):
+                break
+            d[:] = plain
+            if last is not None:
+                d -= self._pairs.add_and_fit(weighted - last[0], plain - last[1], weighted)
             last = weighted, plain
             if error * equation.rtol > _UNSETTLED:
                 weights = None

@@ -53,10 +53,9 @@ class Leftover:
         matrix, x = self._ksp.getOperators()[1], solve.x.array_r
         if not matrices.holds_entries(matrix):
             return False
-        with np.errstate(all="ignore"):
-            weights = self._accuracy.weights(matrix, x, x - solve.first_x, rtol, slack)
-            rows = self._accuracy.rows(matrix)
-            errors = abs(self.vec.array_r) * rows.inverse_diagonal * weights
+        weights = self._accuracy.weights(matrix, x, x - solve.first_x, rtol, slack)
+        rows = self._accuracy.rows(matrix)
+        errors = abs(self.vec.array_r) * rows.inverse_diagonal * weights
         errors[rows.alone[rows.diagonal_alone == 1]] = 0  # a solver leaks into boundary values
         return self._ranks.max(errors.max(initial=0))[0] > OUTLIER
 

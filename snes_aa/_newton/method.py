@@ -18,7 +18,7 @@ from . import limits
 from .demand import Demand
 from .parts import Parts
 from .report import OtherTest, report
-from .solve import DeadEnd, Solve
+from .solve import DeadEnd, Solve, quietly
 from .steps import Steps
 
 
@@ -61,6 +61,7 @@ class Newton(Parts):
         steps = Steps(solve, self.linear, self.prices)
         takes_whole_steps = limits.takes_whole_steps(snes, view)
 
+        @quietly
         def at_iterate(iteration: int) -> None:
             if iteration:
                 steps.complete()
@@ -77,8 +78,12 @@ class Newton(Parts):
                 newtonls.solve(snes)
         except Leave:
             return self._conclude(solve, is_shortcut=True)
+        self._end_as_newton(solve, steps)
+
+    @quietly
+    def _end_as_newton(self, solve: Solve, steps: Steps) -> None:
         steps.complete()
-        if view.reason > 0 and solve.path:
+        if solve.view.reason > 0 and solve.path:
             steps.finish()
             self.forecast.learn(solve.path, solve.goal)
         self._conclude(solve, is_shortcut=False)
@@ -99,6 +104,7 @@ class Newton(Parts):
         report(solve, trail, self.window)
         raise Leave
 
+    @quietly
     def _conclude(self, solve: Solve, is_shortcut: bool) -> None:
         view = solve.view
         if view.reason < 0:

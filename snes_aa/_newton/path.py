@@ -90,6 +90,8 @@ class Forecast:
         order = self._order or _order(taken) or 2.0
         like = known[k] if k < len(known) else taken[-1]
         length = length or like.length * residual / like.residual
+        if not 0 < length < math.inf:
+            return None
         if taken and not 1 / DRIFT < length / like.length < DRIFT:
             like = taken[-1]
         remainder = _scaled(like, length, order)

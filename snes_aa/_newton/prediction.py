@@ -35,8 +35,8 @@ class Prediction:
         """None if the earlier solves do not explain this residual."""
         if not (self._slots and self.patience.allows_a_try()):
             return None
-        along_f = self._measure(f) / norm**2
-        of_f, of_x = self._grams[0] / norm**2, self._grams[1]
+        along_f = self._measure(f) / (norm * norm)
+        of_f, of_x = self._grams[0] / (norm * norm), self._grams[1]
         newest = self._slots[-1]
         used, preceding = self._slots[1:] or [newest], self._slots[:-1]
         gram, right = of_f[used][:, used], along_f[used]

@@ -5,6 +5,8 @@ The first of them are its first steps, and the last holds all the others.
 
 from __future__ import annotations
 
+import functools
+
 from .._host import stepper
 from .._host.compat import TESTS_BEFORE_MONITORS
 from .path import Step
@@ -56,7 +58,7 @@ def _show(solve: Solve, point: Point, newtons: Step | None) -> None:
     solve.close_record(share=1.0)
     if TESTS_BEFORE_MONITORS:
         _test(solve, newtons)
-    snes.monitor(view.iteration, point.norm)
+    solve.call_user(snes.monitor, view.iteration, point.norm)
     if not (TESTS_BEFORE_MONITORS or view.reason):
         _test(solve, newtons)
 
@@ -66,7 +68,7 @@ def _test(solve: Solve, newtons: Step | None) -> None:
 
     So it hears of every iteration, and before the last with the norms that Newton would have.
     """
-    view, test = solve.view, solve.snes.callConvergenceTest
+    view, test = solve.view, functools.partial(solve.call_user, solve.snes.callConvergenceTest)
     if newtons is None:
         view.reason = test(view.iteration, view.x_norm, view.step_norm, view.norm)
         if not view.reason:

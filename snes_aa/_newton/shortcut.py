@@ -145,7 +145,7 @@ class _KeptSteps:
         self.points: list[Point] = []
         self.correction, self.rtol = linear.invert, solve.rtol
         goal = solve.goal
-        self.goal = math.inf if rest[-1].length < goal.length else goal.residual
+        self.goal = math.inf if rest[-1].length < goal.length else goal.residual or math.inf
         self._reach = DRIFT * max(sum(step.length for step in rest), goal.length)
         self._to_show = min(len(rest) - 1, SHOWN) if solve.is_watched() else 0
 

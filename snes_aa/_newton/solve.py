@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any, Callable
 
@@ -9,11 +10,22 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._host import line_search, locks, stepper
-from .._host.compat import original_exception
+from .._host.compat import keep_numpy_error_state, original_exception
 from .._host.layout import Array, Layout
 from .._iterates.record import Record
 from .constants import FINEST, ROUGHEST
 from .path import Goal, Step
+
+
+def quietly(function: Callable[..., None]) -> Callable[..., None]:
+    """For our work between PETSc's. The norms reveal what is not finite, so NumPy need not."""
+
+    @functools.wraps(function)
+    def quiet(*arguments: Any, **keywords: Any) -> None:
+        with np.errstate(all="ignore"):
+            function(*arguments, **keywords)
+
+    return quiet
 
 
 class DeadEnd(Exception):
@@ -39,6 +51,7 @@ class Solve:
         self.extra_evaluations = 0  # they count only at the end, so that max_funcs is all Newton's
         self.records, self._monitor = records, monitor
         self._open: Record | None = None
+        self.call_user = keep_numpy_error_state()
 
     def begin(self) -> None:
         """At the first iterate."""
@@ -103,7 +116,7 @@ class Solve:
     def _call_as_extra(self, function: Callable[..., None], *arguments: Any) -> None:
         counted = self.view.evaluations
         try:
-            function(*arguments)
+            self.call_user(function, *arguments)
         finally:
             self.extra_evaluations += self.view.evaluations - counted
             self.view.evaluations = counted

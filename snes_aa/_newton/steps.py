@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .demand import Demand
 from .linear import Linear
 from .path import Step
 from .prices import Prices, Work
-from .solve import DeadEnd, Solve
+from .solve import DeadEnd, Solve, quietly
 
 
 class LinearSolve(NamedTuple):
@@ -53,6 +53,7 @@ class Steps:
         if self._keeps_pc or self._is_loose:
             linear.adjust(self._adjustments, demand.tolerance, self._keeps_pc)
 
+    @quietly
     def _after_linear_solve(self, right: int, *_: int) -> None:
         solve, linear = self._solve, self._linear
         if right != solve.f.handle:
@@ -66,7 +67,7 @@ class Steps:
             is_measured = not (is_newtons or linear.is_direct)
             if not is_measured:
                 linear.leftover.measure(linear.operator, solve.f, solve.y)
-            leftover = linear.leftover.vec.norm()
+            leftover: Any = linear.leftover.vec.norm()
             if is_newtons:
                 linear.study(leftover / self._residual)
             if not linear.is_direct:

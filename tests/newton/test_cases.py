@@ -491,3 +491,18 @@ def test_no_cycle_keeps_petscs_objects_alive():
         gc.set_debug(0)
         gc.garbage.clear()
     assert "kept step" in notes(run) and not held
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e140])
+def test_extreme_units_and_a_numpy_that_raises(unit):
+    def result(solver):
+        problem = reaction()
+        function, jacobian = problem.function, problem.jacobian
+        problem.function, problem.jacobian = (
+            lambda u: unit * function(u),
+            lambda u: unit * jacobian(u),
+        )
+        with np.errstate(all="raise"):
+            return march(problem, solver, f"{DIRECT} -snes_atol 0", 10)
+
+    same(result(NEWTON), result(EAGER))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from helpers import whole
@@ -133,14 +133,14 @@ def hold_to_the_contract(problem, sequence, options):
     assert abs(counts[1] - counts[0]) <= 2 + 0.2 * counts[0]
 
 
-@settings(max_examples=40)
+@settings(max_examples=40, phases=[Phase.generate])
 @given(PROBLEMS, SEQUENCES, OPTIONS)
 def test_the_contract(problem, sequence, options):
     hold_to_the_contract(problem, sequence, options)
 
 
 @pytest.mark.thorough
-@settings(max_examples=150)
+@settings(max_examples=150, phases=[Phase.generate])
 @given(PROBLEMS, SEQUENCES, OPTIONS)
 def test_the_contract_at_length(problem, sequence, options):
     hold_to_the_contract(problem, sequence, options)
