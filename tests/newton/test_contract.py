@@ -128,8 +128,10 @@ def hold_to_the_contract(problem, sequence, options):
         assert (model.norms(ours.solution - root) <= allowed).all()
         if "cp" not in options.split():  # that line search repeats a point by itself
             assert repeats(ours.problem.points) <= repeats(model.points)
-        counts += newton.iterations, ours.iterations
-    # A residual that ends near the tolerance can fall on either side of it.
+        # A residual near the tolerance can fall on either side of it.
+        tolerance = max(rtol * newton.norms[0], newton.snes.getTolerances()[1])
+        if not any(tolerance / 10 < norm < 10 * tolerance for norm in newton.norms):
+            counts += newton.iterations, ours.iterations
     assert abs(counts[1] - counts[0]) <= 2 + 0.2 * counts[0]
 
 
