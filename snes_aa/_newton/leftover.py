@@ -46,7 +46,8 @@ class Leftover:
         return self._exceeds(solve, 0.0, LOOSEST * abs(solve.y.array_r))
 
     def spoils_the_answer(self, solve: Solve) -> bool:
-        return self._exceeds(solve, solve.rtol, 0.0)
+        """By a wide margin, since it is spread evenly, also over the zeros of a field."""
+        return self._exceeds(solve, OUTLIER * solve.rtol, 0.0)
 
     def _exceeds(self, solve: Solve, rtol: float, slack: Array | float) -> bool:
         """By the error that each row shows by itself."""

@@ -163,8 +163,12 @@ class Linear:
             ksp.setTolerances(rtol=tolerance)
         else:  # with a new PC it overshoots by half an iteration, and programs rely on that
             ksp.setTolerances(rtol=rtol ** (1 + 0.5 / self._iterations))
-        if keeps_pc:
-            ksp.setTolerances(max_it=min(limit, self._iterations + math.ceil(self._affordable())))
+
+    def limit_to_a_set_up(self) -> None:
+        """After `adjust`: the KSP gives up once a new PC would have been cheaper."""
+        if self.ksp.getType() != "preonly":
+            affordable = self._iterations + math.ceil(self._affordable())
+            self.ksp.setTolerances(max_it=min(self.ksp.getTolerances()[3], affordable))
 
     def finish_with_old_pc(self, solve: Solve, demand: Demand) -> tuple[bool, int]:
         """After the KSP's solve with it. Returns whether y is good, and the applications."""

@@ -72,6 +72,7 @@ class Shortcut:
             hooks.silence_errors()
             stack.callback(capi.call, "PetscPopErrorHandler")
             linear.adjust(stack, LOOSEST, keeps_pc=True)
+            linear.limit_to_a_set_up()
             residual = solve.f if predicted is None else steps.residual(d)
             outcome = self._anderson.solve(steps, d, residual, OVERRUN * budget + 1, fewest=2)
         length, miss = self._layout.norms(d, d if predicted is None else d - predicted)

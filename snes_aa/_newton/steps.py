@@ -52,6 +52,8 @@ class Steps:
         self._is_loose = demand.tolerance > PETSC_RTOL and linear.may_loosen()
         if self._keeps_pc or self._is_loose:
             linear.adjust(self._adjustments, demand.tolerance, self._keeps_pc)
+        if self._keeps_pc:
+            linear.limit_to_a_set_up()
 
     @quietly
     def _after_linear_solve(self, right: int, *_: int) -> None:
