@@ -393,7 +393,7 @@ def test_the_monitor_names_the_steps_and_the_view_gives_totals(capfd):
 
 
 def test_the_cost_is_counted_alike_in_every_run():
-    first, second = (solve(Bratu((40, 40), 6.7), OURS, DIRECT) for _ in range(2))
+    first, second = (solve(Bratu((90, 90), 6.7), OURS, DIRECT) for _ in range(2))
     first.assert_solved()
     assert "old PC" in notes(first) and notes(first) == notes(second)
 
