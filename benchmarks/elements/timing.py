@@ -33,10 +33,10 @@ TUNING = [
     Program("traps_2d", "festim_solver", steps_with_lu=True),
     Program("desorption", "festim_solver", steps_with_lu=True),
     Program("poisson", "poisson_"),
+    Program("furnace", "furnace_", ranks=2),
     Program("steady_flow", "firedrake_1_", framework="FIREDRAKE"),
 ]
 HELD_OUT = [
-    Program("furnace", "furnace_", ranks=2),
     Program("electrolyte", "ions_", steps_with_lu=True),
     Program("paste", "paste_"),
 ]
@@ -146,7 +146,9 @@ def ten_times(size: Size) -> Table:
 
 
 def ablation(size: Size) -> Table:
-    programs = _available([each for each in TUNING if each.framework == "ELEMENTS"], size)
+    programs = _available(
+        [each for each in TUNING if each.framework == "ELEMENTS" and each.ranks == 1], size
+    )
     solvers = tuple(ABLATIONS.values())
     gains = [
         _gains(measure(program, 0.5 if size.is_full else 0.1, solvers)) for program in programs

@@ -37,6 +37,14 @@ def _blocks(nest: Any) -> list[Any]:
     return [block for block in blocks if block]
 
 
+def working_pc(ksp: Any) -> Any:
+    """Inside `redundant`, the factorization has a KSP of its own, and sets itself up."""
+    pc = ksp.getPC()
+    if pc.getType() != "redundant":
+        return pc
+    return capi.wrap(capi.get("PCRedundantGetKSP", pc)).getPC()
+
+
 def factorization(pc: Any) -> tuple[float, float] | None:
     """The entries and the flops of MUMPS's factors. What it logs in PETSc varies by version."""
     if pc.getFactorSolverType() != "mumps":

@@ -32,7 +32,8 @@ DRIFT = 4.0  # a solve that is so many times farther from its root than that one
 
 # Kept steps
 FEWEST_STEPS = 3  # that they can hope to do with
-OVERRUN = 1.5  # of the price of Newton's steps; once begun, it is cheaper to finish than to give up
+MARGIN = 0.8  # of the price of Newton's steps; prices are rough, and some shortcuts fail
+OVERRUN = 2.0  # times that; once begun, it is cheaper to finish than to give up
 HINDSIGHT = 1e-3  # its weight in a prediction; it is to decide only what F leaves open
 USEFUL_PREDICTION = 0.3  # of the residual; leaving more, it does less than a kept step
 

@@ -43,7 +43,9 @@ class Leftover:
 
     def is_uneven(self, solve: Solve) -> bool:
         """Whether the solver has all but skipped some unknowns, which Newton's need not do."""
-        return self._exceeds(solve, 0.0, LOOSEST * abs(solve.y.array_r))
+        # The next step squares an error of √rtol away.
+        slack = np.maximum(LOOSEST * abs(solve.y.array_r), solve.rtol**0.5 * abs(solve.x.array_r))
+        return self._exceeds(solve, 0.0, slack)
 
     def spoils_the_answer(self, solve: Solve) -> bool:
         """By a wide margin, since it is spread evenly, also over the zeros of a field."""

@@ -25,6 +25,7 @@ from .renewal import Ageing, Reach
 from .solve import Solve
 
 VECTORS = 1
+_FADING = 0.9
 _BONUS = 5.0  # our Krylov method adds its last correction too, which gains at least so much
 
 
@@ -45,6 +46,7 @@ class Linear:
         self._states: tuple[int, ...] = ()  # of all matrices, as we last used them
         self.ageing, self._reach = Ageing(0.0), Reach()
         self.set_ups = 0
+        self._tries = self._price_of_tries = 0.0  # of our Krylov method, fading with age
 
     @property
     def operator(self) -> Any:
@@ -76,6 +78,7 @@ class Linear:
         if self._state() != self._source:
             self.ksp.setUp()
             self.ksp.setUpOnBlocks()
+            matrices.working_pc(self.ksp).setUp()
             self._source, self.ageing = self._state(), Ageing(self._prices.set_up)
             self.accuracy.forget_matrix()
             self.set_ups += 1
@@ -132,7 +135,8 @@ class Linear:
         if not self._old_pc_pays():
             return own + prices.set_up
         if self.is_direct:
-            return (FEWEST_STEPS + 1) * (prices.application + prices.our_step)
+            at_best = (FEWEST_STEPS + 1) * (prices.application + prices.our_step)
+            return (at_best + self._price_of_tries) / (1 + self._tries)
         return own
 
     def price_of_an_inverse(self) -> float:
@@ -148,8 +152,9 @@ class Linear:
         """Prepare the KSP for them, until the stack closes."""
         ksp = self.ksp
         if keeps_pc:
-            ksp.getPC().setReusePreconditioner(True)
-            stack.callback(ksp.getPC().setReusePreconditioner, False)
+            for pc in (ksp.getPC(), matrices.working_pc(ksp)):
+                pc.setReusePreconditioner(True)
+                stack.callback(pc.setReusePreconditioner, False)
         if capi.flag("KSPGetErrorIfNotConverged", ksp):
             capi.call("KSPSetErrorIfNotConverged", ksp, False)
             stack.callback(capi.call, "KSPSetErrorIfNotConverged", ksp, True)
@@ -186,6 +191,10 @@ class Linear:
         elif steps:
             digits = -math.log10(self.ksp.getTolerances()[0] or EXACT) / steps
         self.ageing.see(steps, price, digits)
+        self._tries = _FADING * self._tries + 1
+        self._price_of_tries = _FADING * self._price_of_tries + (
+            price if is_solved else prices.set_up + prices.application
+        )
         self._reach.see(is_solved, self.ageing.way)
         return is_solved, steps
 

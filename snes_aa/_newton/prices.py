@@ -17,7 +17,7 @@ from .._host.layout import Layout
 _FLOP = 0.6  # of a sparse kernel
 _FUNCTION, _ASSEMBLY = 15.0, 55.0  # for each nonzero of the matrix, by finite elements
 _STENCIL = 0.25  # of those, on a DMDA
-_CALLBACK = 1e5  # a framework in Python, for each call of F; an assembly takes three times that
+_CALLBACK = 2e5  # a framework in Python, for each call of F; an assembly takes twice that
 _OUR_STEP, _OUR_ROW = 6e4, 15.0  # one of Anderson's steps: its Python, and for each unknown
 _DENSE_FLOP, _FACTOR_ENTRY, _FACTOR_ROW = 0.04, 16.0, 1100.0  # a multifrontal factorization
 _SOLVE_ENTRY, _SOLVE_ROW = 1.5, 250.0  # and its solve
@@ -65,7 +65,7 @@ class Prices:
             return
         nonzeros = matrices.nonzeros(snes.getJacobian()[1])
         self._add_callbacks(snes, nonzeros, differences)
-        self._add_uncounted(snes.getKSP().getPC(), nonzeros)
+        self._add_uncounted(matrices.working_pc(snes.getKSP()), nonzeros)
         if matrices.is_matrix_free(snes.getJacobian()[0]):
             self.application += self.function
         if not isinstance(self._given, str):
@@ -79,7 +79,7 @@ class Prices:
         call = _CALLBACK * self._layout.comm.size if stepper.is_called_from_python() else 0.0
         function = _FUNCTION * nonzeros + call
         self.function += function
-        self.assembly += _ASSEMBLY * nonzeros + 3 * call + differences * function
+        self.assembly += _ASSEMBLY * nonzeros + 2 * call + differences * function
 
     def _add_uncounted(self, pc: Any, nonzeros: float) -> None:
         rows, kind = self._layout.global_size, pc.getType()
@@ -95,3 +95,5 @@ class Prices:
         else:  # any set-up passes over the matrix, or over the whole hierarchy, a few times
             self.application = max(self.application, product)
             self.set_up += 2 * _FLOP * 3 * max(nonzeros, matrices.hierarchy_nonzeros(pc))
+            if kind == "gamg":
+                self.set_up = max(self.set_up, _CYCLES_PER_SET_UP * self.application)

@@ -15,7 +15,7 @@ from petsc4py import PETSc
 from .._host import capi, hooks
 from .._host.layout import Array, Layout
 from .anderson import Anderson, Outcome
-from .constants import CALM, DRIFT, FEWEST_STEPS, FINEST, LOOSEST, OVERRUN, UNTOUCHED
+from .constants import CALM, DRIFT, FEWEST_STEPS, FINEST, LOOSEST, MARGIN, OVERRUN, UNTOUCHED
 from .linear import Linear
 from .path import Step
 from .prediction import Prediction
@@ -52,7 +52,7 @@ class Shortcut:
     ) -> None:
         self._layout, self._linear, self._prices = layout, linear, prices
         self._anderson, self._prediction = anderson, prediction
-        self._patience = Patience()
+        self._from_start, self._from_midway = Patience(), Patience()
         self.steps = self.predictions = 0
 
     def try_for(self, solve: Solve, newtons: Callable[..., list[Step]]) -> Trail | None:
@@ -60,7 +60,8 @@ class Shortcut:
         linear, rest = self._linear, newtons()
         if not rest or (budget := self._budget(len(rest))) < self._steps_needed(solve, rest):
             return None
-        if not (linear.may_keep_matrix(solve.snes) and self._patience.allows_a_try()):
+        patience = self._from_midway if solve.path else self._from_start
+        if not (linear.may_keep_matrix(solve.snes) and patience.allows_a_try()):
             return None
         if linear.ageing.is_worn:
             solve.assemble()
@@ -81,7 +82,7 @@ class Shortcut:
         if predicted is not None:
             self.predictions += 1
             self._prediction.patience.see(outcome.is_solved and miss < CALM * length)
-        self._learn(outcome, budget, is_used=bool(rest))
+        patience.see(self._has_paid(outcome, budget) and bool(rest))
         if not rest:
             solve.go_back_to(steps.start)
         linear.note_matrices(solve.snes)
@@ -104,12 +105,12 @@ class Shortcut:
         return step
 
     def _budget(self, newtons_steps: int) -> float:
-        """The number of kept steps that cost as much. The first of them has its F already."""
+        """The number of kept steps that are worth as much. The first of them has its F already."""
         prices, linear = self._prices, self._linear
         newtons = newtons_steps * (prices.function + prices.assembly + linear.price_of_a_solve())
         if linear.ageing.is_worn:
             newtons -= prices.assembly
-        return (newtons + prices.function) / self._price_of_a_step()
+        return (MARGIN * newtons + prices.function) / self._price_of_a_step()
 
     def _price_of_a_step(self) -> float:
         return self._prices.function + self._linear.price_of_an_inverse() + self._prices.our_step
@@ -126,15 +127,16 @@ class Shortcut:
             rate = max(rate, LOOSEST)
         return max(fewest, 1 + math.log(solve.rtol * way / ahead, rate))
 
-    def _learn(self, outcome: Outcome, budget: float, is_used: bool) -> None:
+    def _has_paid(self, outcome: Outcome, budget: float) -> bool:
+        """If not, the PC is worn."""
         ageing = self._linear.ageing
         price = outcome.steps * self._price_of_a_step()
         ageing.see(outcome.steps, price, outcome.digits_per_step, self._prices.assembly)
         has_paid = outcome.is_solved and outcome.steps <= budget + 1
         if not has_paid:
             ageing.is_worn = True
-        self._patience.see(has_paid and is_used)
         self.steps += outcome.steps
+        return has_paid
 
 
 class _KeptSteps:
