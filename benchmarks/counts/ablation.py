@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from statistics import geometric_mean
 from typing import Any
 
-from snes_aa._auto import constants as own
 from snes_aa._auto import finish, noise, remedies, stable
 from snes_aa._safeguards import constants as thresholds
 from snes_aa._safeguards import guard, stalls, thinning
@@ -38,7 +37,8 @@ ABLATIONS: dict[str, Any] = {
     "restarts after a stall": (stalls.Stalls, "has_stalled", lambda *_, **__: False),
     "fields": "-snes_aa_fields none",
     "going on for the fields": (finish.Finishing, "_shortfall", lambda _: (0.0, 0)),
-    "the Jacobian of a small system": (own, "SMALL", 0),
+    "the Jacobian of a small system": (remedies.Jacobian, "is_due", lambda *_: False),
+    "Newton's method as the last resort": (remedies.Newton, "has_steps_left", lambda _: False),
     "plain iteration beside it": (remedies.PlainIteration, "is_due", lambda *_: False),
     "retaking a noisy probe": (thresholds, "NOISY_PROBE", math.inf),
     "the test for a noise floor": (noise, "floor", lambda *_: 0.0),

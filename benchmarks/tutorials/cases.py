@@ -14,7 +14,6 @@ class Case(NamedTuple):
     newton: str = "newtonls"
     prefix: str = ""  # of the SNES whose type is chosen
     tolerance: float = 1e-5  # on the solution and each printed number, relative to the largest
-    needs_matrix: bool = False  # the program itself uses the Jacobian
 
     @property
     def in_time(self) -> bool:
@@ -100,7 +99,6 @@ CASES = [
         "snes/ex62.c",
         f"{STOKES} -dm_refine 1 {SCHUR}",
         tolerance=1e-4,
-        needs_matrix=True,
     ),
     Case("null space", "snes/ex78.c", "-da_refine 3 -pc_type sor"),
     Case("1D heat", "ts/ex2.c", "-nox -ts_dt 10"),
@@ -129,13 +127,11 @@ CASES = [
         "forward sensitivities",
         "ts/ex20fwd.c",
         f"-monitor 0 -ts_type cn -combined {LU}",
-        needs_matrix=True,
     ),
     Case(
         "adjoint",
         "ts/ex20adj.c",
         "-monitor 0 -ts_type cn -ts_dt 0.001 -mu 100000 -ts_trajectory_type memory",
-        needs_matrix=True,
     ),
     Case("2D reaction, Rosenbrock", "ts/ex7.c", "-ts_type rosw -ts_max_steps 10"),
     Case(
@@ -178,7 +174,6 @@ CASES = [
         "patterns, adjoint",
         f"{ADR}/ex5adj.c {PATTERN}",
         "-ts_max_steps 10 -ts_dt 10 -da_grid_x 20 -da_grid_y 20 -ts_trajectory_type memory",
-        needs_matrix=True,
     ),
 ]
 

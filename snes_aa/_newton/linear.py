@@ -94,6 +94,8 @@ class Linear:
             return False
         if not (self.is_direct or demand.digits):  # only Newton's own errors will do
             return False
+        if self.may_loosen() and demand.tolerance <= PETSC_RTOL:  # its further iterations add up
+            return False
         return self._reach.allows_a_try(self.ageing.way)
 
     def _state(self) -> tuple[int, int]:
@@ -155,9 +157,7 @@ class Linear:
             for pc in (ksp.getPC(), matrices.working_pc(ksp)):
                 pc.setReusePreconditioner(True)
                 stack.callback(pc.setReusePreconditioner, False)
-        if capi.flag("KSPGetErrorIfNotConverged", ksp):
-            capi.call("KSPSetErrorIfNotConverged", ksp, False)
-            stack.callback(capi.call, "KSPSetErrorIfNotConverged", ksp, True)
+        self.tolerate_failure(stack)
         if ksp.getType() == "preonly":
             return
         rtol, _, _, limit = ksp.getTolerances()
@@ -168,6 +168,11 @@ class Linear:
             ksp.setTolerances(rtol=tolerance)
         else:  # with a new PC it overshoots by half an iteration, and programs rely on that
             ksp.setTolerances(rtol=rtol ** (1 + 0.5 / self._iterations))
+
+    def tolerate_failure(self, stack: ExitStack) -> None:
+        if capi.flag("KSPGetErrorIfNotConverged", self.ksp):
+            capi.call("KSPSetErrorIfNotConverged", self.ksp, False)
+            stack.callback(capi.call, "KSPSetErrorIfNotConverged", self.ksp, True)
 
     def limit_to_a_set_up(self) -> None:
         """After `adjust`: the KSP gives up once a new PC would have been cheaper."""

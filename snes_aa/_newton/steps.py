@@ -26,7 +26,7 @@ class Steps:
 
     def __init__(self, solve: Solve, linear: Linear, prices: Prices) -> None:
         self._solve, self._linear, self._prices = solve, linear, prices
-        self._adjustments = ExitStack()
+        self._adjustments, self._until_the_end = ExitStack(), ExitStack()
         self._last: LinearSolve | None = None
         self._times = [prices.now()]
 
@@ -36,6 +36,8 @@ class Steps:
             self._work_of_f = now - self._times[0]
         self._demand, self._times, self._last = demand, [now], None
         self._residual, self._evaluations = solve.view.norm, solve.view.evaluations
+        if solve.strays:  # a failure may now be ours, and is to lead back to the start
+            self._linear.tolerate_failure(self._until_the_end)
         self._linear.hooks.install(self._before_linear_solve, self._after_linear_solve)
         solve.open_record("Newton's step")
 
@@ -131,9 +133,8 @@ class Steps:
         was_loose = not last.is_newtons and self._demand.share > 0
         if was_loose or self._is_spoilt():
             self._polish()
-            if self._is_spoilt():
+            if self._is_spoilt():  # then Newton's own solves leave as much
                 linear.must_be_own = True
-                raise DeadEnd("the linear solver leaves errors that ‖F‖ does not show")
 
     def _is_spoilt(self) -> bool:
         return not self._linear.is_direct and self._linear.leftover.spoils_the_answer(self._solve)
@@ -157,3 +158,4 @@ class Steps:
         """However the loop has ended."""
         self._linear.hooks.remove()
         self._adjustments.close()
+        self._until_the_end.close()

@@ -506,3 +506,18 @@ def test_extreme_units_and_a_numpy_that_raises(unit):
             return march(problem, solver, f"{DIRECT} -snes_atol 0", 10)
 
     same(result(NEWTON), result(EAGER))
+
+
+@one_rank
+def test_a_failure_after_steps_of_ours_leads_back_to_the_start():
+    """The third Jacobian is singular, once."""
+    problem = bratu([3.4])
+    healthy = problem.jacobian
+    problem.jacobian = lambda u: np.ones((50, 50)) if problem.jacobians == 3 else healthy(u)
+    options = "-ksp_type preonly -pc_type lu -snes_linesearch_type cp"
+    options += " -snes_error_if_not_converged -ksp_error_if_not_converged"
+    ours = start(problem, EAGER, options).run()
+    newton = start(bratu([3.4]), NEWTON, options).run()
+    assert "old PC" in notes(ours) and "from the start again" in notes(ours)
+    assert ours.iterations == newton.iterations
+    np.testing.assert_array_equal(ours.solution, newton.solution)

@@ -17,7 +17,6 @@ NAMED = {case.name: case for case in CASES}
 @pytest.mark.parametrize("case", CASES, ids=NAMED)
 def test_no_wrong_answer_and_no_crash(case, solver):
     allowed = ["solved"] if MUST_SOLVE[solver] == 1 else ["solved", "fails", "too slow"]
-    allowed += ["crashes"] * (case.needs_matrix and MUST_SOLVE[solver] < 1)
     assert verdict(case, solver) in allowed
 
 
