@@ -78,8 +78,8 @@ def measure(program: Program, factor: float, solvers: tuple[Solver, ...]) -> lis
     results = json.loads(re.findall(r"^RESULTS (.*)", text, re.M)[0])
     if not results[0]["is solved"]:
         raise RuntimeError(f"Newton does not solve {program.name}")
-    shares = re.findall(r"^ELSEWHERE (\S+)", text, re.M)[1:]  # the first run only compiles
-    if len(shares) == len(results):
+    shares = re.findall(r"^ELSEWHERE (\S+)", text, re.M)[-len(results) :]  # an earlier run compiles
+    if all(result["is solved"] for result in results):
         for result, share in zip(results, shares):
             result["elsewhere"] = float(share)
     return results
