@@ -23,6 +23,7 @@ NOT_CONVERGED = 91  # the error code
 STRICT = "TESTS_ERROR_IF_NOT_CONVERGED" in os.environ
 IS_DEBUGGING = hasattr(ctypes.CDLL(PETSc.__file__), "petscstack")
 
+sets_a_reason = pytest.mark.skipif(STRICT, reason="PETSc refuses a negative one under that option")
 one_rank = pytest.mark.skipif(WORLD.size > 1, reason="holds for one process alone")
 
 ENVIRONMENT = {

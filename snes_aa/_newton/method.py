@@ -27,7 +27,8 @@ class Newton(Parts):
         self.linear.hooks.remove()
         solve = Solve(snes, view, self.layout, self.first, records, self.settings.monitor)
         try:
-            with sharing.exceptions(snes, self.layout.ranks):
+            # Under -snes_error_if_not_converged, SNESSolve raises once we have returned.
+            with members.lend(view, raises=False), sharing.exceptions(snes, self.layout.ranks):
                 self._solve(solve)
         finally:
             view.evaluations += solve.extra_evaluations
@@ -47,7 +48,7 @@ class Newton(Parts):
             return self._loop_alone(solve)
         solve.first_x[:] = x.array_r
         try:
-            with self.linear.counting_iterations(view), members.lend(view, raises=False):
+            with self.linear.counting_iterations(view):
                 self._lead(solve)
         except DeadEnd as dead_end:
             if isinstance(dead_end, OtherTest):

@@ -7,7 +7,19 @@ from petsc4py import PETSc
 import snes_aa
 from benchmarks.counts import coupled as table
 from benchmarks.suite import coupled
-from helpers import WORLD, Reason, Solve, System, notes, raised, solve, stiff, use, whole
+from helpers import (
+    WORLD,
+    Reason,
+    Solve,
+    System,
+    notes,
+    raised,
+    sets_a_reason,
+    solve,
+    stiff,
+    use,
+    whole,
+)
 
 PENDULUM = [0.7681691567, 0.6948196907]  # x = cos(y) and y = sin(x)
 
@@ -79,6 +91,7 @@ def test_a_field_without_a_root_does_not_spoil_the_success():
     np.testing.assert_array_equal(system.points[-2], result.solution)  # the last is the check's
 
 
+@sets_a_reason
 def test_a_monitor_can_still_stop_it():
     run = Solve(hidden_equation(), snes_aa.Auto(fields=sets([0], [1])))
     met = []

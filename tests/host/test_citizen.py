@@ -17,6 +17,7 @@ from helpers import (
     System,
     contraction,
     raised,
+    sets_a_reason,
     solve,
     stiff,
     use,
@@ -142,6 +143,7 @@ def test_users_convergence_test_sees_true_norms_and_decides(name, options):
     assert (run.run().reason, run.iterations, len(points)) == (Reason.CONVERGED_ITS, 5, 6)
 
 
+@sets_a_reason
 def test_a_monitor_can_stop_the_solve_and_read_the_records():
     solver = snes_aa.AAoptDComposite(m=2)
     run = Solve(stiff(), solver)

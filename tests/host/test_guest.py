@@ -21,6 +21,7 @@ from helpers import (
     python,
     raised,
     set_options,
+    sets_a_reason,
     solve,
     stiff,
     use,
@@ -211,6 +212,7 @@ def test_a_domain_error_without_a_way_out(ours):
 
 @every_type
 @pytest.mark.parametrize("where", ["function", "update"])
+@sets_a_reason
 def test_a_reason_that_a_callback_sets_stands(ours, where):
     system = stiff()
     healthy = system.residual
