@@ -18,7 +18,7 @@ SOLVERS = {
     "Auto, frozen": ours("Auto", "-snes_aa_pc frozen"),
     "AANewton": ours("AANewton"),
 }
-_PATIENCE = 90  # seconds; Newton takes about one
+_PATIENCE = 60  # seconds; Newton takes about one
 
 
 @functools.cache
