@@ -37,6 +37,7 @@ ENVIRONMENT = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",  # the same for MPICH
+    "MPIR_CVAR_DEVICE_COLLECTIVES": "none",  # its shared-memory collectives never yield
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
 }
 
