@@ -6,7 +6,6 @@ import functools
 import subprocess
 from statistics import geometric_mean
 
-from .. import earlier
 from ..sizes import Size, Table
 from ..solvers import ours
 from . import runner
@@ -54,14 +53,11 @@ def table(size: Size) -> Table:
 def fields(size: Size) -> Table:
     """What `Auto`'s care for the fields costs, where the program has balanced them already."""
     runner.require_this_petsc()
-    before, rows, ratios = earlier.package(earlier.commit()), [], []
-    auto = SOLVERS["Auto"]
-    other = auto.replace("snes_aa.", f"build.earlier.{before}.")
-    title, other = (earlier.commit(), other) if before else ("none", f"{auto} -snes_aa_fields none")
+    auto, rows, ratios = SOLVERS["Auto"], [], []
     for case in SEVERAL_FIELDS[:: size.stride]:
-        runs = [runner.run(case, options) for options in (auto, other)]
+        runs = [runner.run(case, options) for options in (auto, f"{auto} -snes_aa_fields none")]
         rows.append([case.name, *(run.evaluations if run.claimed else "fails" for run in runs)])
         if all(run.claimed for run in runs):
             ratios.append(runs[0].evaluations / runs[1].evaluations)
     mean = ["geometric mean of the ratios", f"{geometric_mean(ratios):.3f}", ""]
-    return ["evaluations of Auto", "today", title], [*rows, mean]
+    return ["evaluations of Auto", "with fields", "without"], [*rows, mean]
