@@ -85,8 +85,8 @@ class Newton:
     def is_due(self, track: Track) -> bool:
         if not self.has_steps_left():
             return False
-        newtons = self._newton.evaluations if self._newton else 0
-        others = self._problem.evaluations - newtons + self._next_cost(track)
+        newtons = self._tracks.newtons_evaluations
+        others = self._tracks.evaluations + self._next_cost(track)
         return self._is_asked_for or others > max(constants.HEAD_START, newtons + self._step_cost)
 
     def apply(self, track: Track, notes: list[str]) -> Track | None:
@@ -96,6 +96,7 @@ class Newton:
         goal = max(rtol * tracks.first_norm, atol)
         while self.is_due(track):
             newton.step()
+            tracks.newtons_evaluations = newton.evaluations
             newton.is_over |= newton.norm <= goal
         if newton.is_over and newton.norm < tracks.least_norm():
             notes.append("went on from Newton's method")
@@ -122,7 +123,7 @@ class Jacobian:
     def is_due(self, track: Track) -> bool:
         if track is self._tracks.dense or self._is_asked_for:
             return True
-        return self._problem.evaluations >= self._due_at and not self._is_nearly_done()
+        return self._tracks.evaluations >= self._due_at and not self._is_nearly_done()
 
     def next_cost(self, track: Track) -> int:
         """At most, as a rule."""
@@ -132,10 +133,10 @@ class Jacobian:
 
     def _is_nearly_done(self) -> bool:
         """Whether, at the rate so far, the rest takes fewer evaluations than a Jacobian."""
-        problem = self._problem
-        fall = self._tracks.iterates.shown.residual / self._tracks.first_norm
-        rtol = problem.snes.getTolerances()[0]
-        return 0 < fall < 1 and rtol < fall and fall ** (1 + self._n / problem.evaluations) < rtol
+        tracks = self._tracks
+        fall = tracks.iterates.shown.residual / tracks.first_norm
+        rtol = self._problem.snes.getTolerances()[0]
+        return 0 < fall < 1 and rtol < fall and fall ** (1 + self._n / tracks.evaluations) < rtol
 
     def apply(self, track: Track, notes: list[str]) -> Track:
         if track is self._tracks.dense:
@@ -165,7 +166,7 @@ class Jacobian:
                 notes.append("took a Jacobian")
             return tracks.dense
         notes.append("gave the Jacobian up")
-        self._due_at, main = 3 * self._problem.evaluations, tracks.main
+        self._due_at, main = 3 * tracks.evaluations, tracks.main
         if main is None or tracks.best.norm < WORTH_KEEPING * main.iterates.shown.residual:
             return tracks.start_again(tracks.best_iterate()[1], notes)
         main.iterates.restore()
@@ -176,13 +177,13 @@ class PlainIteration:
     """Gives x ← x − F(x) every second evaluation, and goes on from there if that does better."""
 
     def __init__(self, tracks: Tracks) -> None:
-        self._tracks, self._problem = tracks, tracks.problem
+        self._tracks = tracks
         self._excursion: Excursion | None = None
         self._due_at = float(constants.TROUBLE)
 
     def is_due(self, track: Track) -> bool:
         is_in_trouble = track.misled and track.idle > constants.NOISE_WAIT
-        return is_in_trouble and self._problem.evaluations >= self._due_at
+        return is_in_trouble and self._tracks.evaluations >= self._due_at
 
     def apply(self, track: Track, notes: list[str]) -> Track:
         tracks = self._tracks
@@ -192,7 +193,7 @@ class PlainIteration:
             found = excursion.finds_better(track.iterates, tracks.least_norm())
             notes.append("went on from plain iteration" if found else "tried plain iteration")
         wait = math.inf if excursion.is_over else constants.TROUBLE / 2
-        self._due_at = self._problem.evaluations + wait
+        self._due_at = tracks.evaluations + wait
         return tracks.start_again(excursion.point, notes) if found else track
 
     def _set_out(self, track: Track) -> Excursion:

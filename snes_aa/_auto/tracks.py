@@ -21,7 +21,13 @@ class Tracks:
         self.dense: Track | None = None
         self.best = Best(lambda: knowledge.best)
         self.steepest = math.inf  # the least scale of a field
+        self.newtons_evaluations = 0
         self._origin: Array | None = None  # the first x, once the main track cannot be asked for it
+
+    @property
+    def evaluations(self) -> int:
+        """Without those of Newton's method, which say nothing of how the tracks are doing."""
+        return self.problem.evaluations - self.newtons_evaluations
 
     def begin(self, notes: list[str]) -> Track:
         is_first = self._origin is None

@@ -3,7 +3,8 @@
 import pytest
 from petsc4py import PETSc
 
-from helpers import IS_COMPLEX, System, clear_options, solve, use
+from benchmarks.suite.fixed_points import basis_pursuit
+from helpers import IS_COMPLEX, System, clear_options, notes, solve, use
 from small_systems import SYSTEMS, column
 
 pytestmark = pytest.mark.skipif(IS_COMPLEX, reason="these systems are real")
@@ -17,6 +18,13 @@ def test_within_twice_newtons_evaluations(name):
     ours = System(*SYSTEMS[name])
     solve(ours, use("Auto")).assert_solved()
     assert len(ours.points) <= max(2 * len(newton.points), 300)
+
+
+def test_newtons_evaluations_do_not_bring_the_jacobian_forward():
+    residual, start = basis_pursuit()
+    result = solve(System(lambda z: 1e9 * residual(z), start), use("Auto"))
+    result.assert_solved()
+    assert "tried Newton's method" in notes(result) and "took a Jacobian" not in notes(result)
 
 
 @pytest.mark.thorough
