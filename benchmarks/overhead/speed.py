@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import importlib
 import math
 import time
 from typing import Any, Callable
@@ -100,7 +101,9 @@ def table(size: Size) -> Table:
     def compare(
         title: str, timed: Callable[[str], Measure], mine: str, peer: str, peers: Any, turns: int
     ) -> None:
-        old = [mine.replace("snes_aa.", f"{before}.")] if before and "AANewton" not in mine else []
+        name = mine.partition("snes_aa.")[2].split()[0]
+        existed = before and hasattr(importlib.import_module(before), name)
+        old = [mine.replace("snes_aa.", f"{before}.")] if existed else []
         peers = [timed(each) if isinstance(each, str) else each for each in peers]
         seconds = interleave(turns * size.repeats, *peers, *map(timed, [mine, *old]))
         best = min(seconds[: len(peers)], key=np.median)

@@ -33,7 +33,8 @@ def check(code: int) -> None:
 def get(name: str, owner: Any, kind: Any = c_void_p, before: int = 0, after: int = 0) -> Any:
     """One result of a getter, which has so many others `before` and `after` it."""
     result = kind()
-    call(name, owner, *[None] * before, byref(result), *[None] * after)
+    handle = c_void_p(owner.handle) if isinstance(owner, PETSc.Object) else owner
+    check(getattr(library, name)(handle, *[None] * before, byref(result), *[None] * after))
     return result.value
 
 

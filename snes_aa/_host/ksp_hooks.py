@@ -36,8 +36,7 @@ class KSPHooks:
 
     def remove(self) -> None:
         for slot, hook, usual in self._slots:
-            hook.functions.pop(self._handle, None)
-            if slot.value == hook.address:
+            if hook.functions.pop(self._handle, None) and slot.value == hook.address:
                 slot.value = usual
 
 

@@ -15,9 +15,6 @@ _CALLBACKS = "__function__", "__jacobian__", "__update__", "__monitor__"
 @contextlib.contextmanager
 def exceptions(snes: Any, ranks: Ranks) -> Iterator[None]:
     """Costs one reduction for each call. The others would wait for ever in PETSc's next one."""
-    if not ranks.parallel:
-        yield
-        return
 
     def shared(entry: Any) -> Any:
         if isinstance(entry, list):

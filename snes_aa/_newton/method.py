@@ -10,7 +10,7 @@ import contextlib
 import functools
 from typing import Any
 
-from .._host import bounds, members, newtonls, sharing, stepper, vinewtonrsls
+from .._host import bounds, newtonls, stepper, vinewtonrsls
 from .._host.compat import DIVERGED_USER
 from .._host.hooks import Leave
 from .._iterates.record import Record
@@ -23,26 +23,27 @@ from .steps import Steps
 
 
 class Newton(Parts):
-    def solve(self, snes: Any, view: Any, records: list[Record]) -> None:
+    def solve(self, snes: Any, view: Any, x: Any, records: list[Record]) -> None:
         self.linear.hooks.remove()
+        has_bounds = bounds.exist(snes, view)
+        if not has_bounds and (why := limits.why_unrecorded(snes, view, x, self.settings)):
+            self.why_alone = why
+            self.forget()
+            newtonls.solve(snes)
+            return self.count(view.iteration, jacobians=0)
         solve = Solve(snes, view, self.layout, self.first, records, self.settings.monitor)
         try:
-            # Under -snes_error_if_not_converged, SNESSolve raises once we have returned.
-            with members.lend(view, raises=False), sharing.exceptions(snes, self.layout.ranks):
+            if has_bounds:
+                self.why_alone = "under bounds, the matrix changes with the active set"
+                self._loop_alone(solve, box=self.bounds.read(snes))
+            else:
                 self._solve(solve)
         finally:
             view.evaluations += solve.extra_evaluations
-            self.count(solve)
+            self.count(view.iteration, solve.jacobians)
 
     def _solve(self, solve: Solve) -> None:
         snes, view, x = solve.snes, solve.view, solve.x
-        if bounds.exist(snes, view):
-            self.why_alone = "under bounds, the matrix changes with the active set"
-            return self._loop_alone(solve, box=self.bounds.read(snes))
-        if why := limits.why_unrecorded(snes, view, x, self.settings):
-            self.why_alone = why
-            self.forget()
-            return newtonls.solve(snes)
         self.why_alone = limits.why_alone(snes, view, x, self.linear) or self.usefulness.why_not()
         if self.why_alone:
             return self._loop_alone(solve)

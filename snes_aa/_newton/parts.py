@@ -15,7 +15,6 @@ from .prediction import Prediction
 from .prices import Prices
 from .renewal import Usefulness
 from .settings import NewtonSettings
-from .solve import Solve
 
 
 class Parts:
@@ -45,10 +44,10 @@ class Parts:
         self.linear.forget_pc()
         self.forecast.forget()
 
-    def count(self, solve: Solve) -> None:
+    def count(self, iterations: int, jacobians: int) -> None:
         self._solves += 1
-        self._iterations += solve.view.iteration
-        self._jacobians += solve.jacobians
+        self._iterations += iterations
+        self._jacobians += jacobians
 
     def describe(self) -> list[str]:
         totals = (

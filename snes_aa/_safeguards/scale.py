@@ -61,14 +61,14 @@ class Scale:
 
     def _orientation(self) -> float:
         """The sign of σ that mostly raises x. F and −F then get the same probe and run."""
+        window = self._iterates.window
 
-        def squares(scratch: Array, r: Array) -> Array:
-            unit = np.divide(r, self._iterates.window.norm, scratch).real
-            total = dot(unit, unit)
-            return np.array([total, dot(np.maximum(unit, 0, out=unit), unit)])
+        def signed_squares(scratch: Array, r: Array) -> Array:
+            unit = np.divide(r, window.norm, scratch).real
+            return np.array([dot(unit, abs(unit))])
 
-        total, positive = self._iterates.window.layout.reduce(squares, self._iterates.window.r)
-        return -1.0 if 2 * positive - total > constants.PROBE**2 else 1.0
+        balance = window.layout.reduce(signed_squares, window.r).item()
+        return -1.0 if balance > constants.PROBE**2 else 1.0
 
     def observe(self) -> None:
         """Learn from the step that the window has just taken in."""

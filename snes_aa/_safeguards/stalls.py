@@ -27,24 +27,21 @@ class Stalls:
         self.radius = math.inf  # of a step
 
     @property
-    def _current(self) -> float:
-        return self._iterates.norms.residual
-
-    @property
     def limit(self) -> float:
         """The largest residual that a step may lead to."""
-        return max(min(self.rise * self.least, constants.CEILING * self.first), self._current)
+        ceiling = min(self.rise * self.least, constants.CEILING * self.first)
+        return max(ceiling, self._iterates.norms.residual)
 
     def accept(self, norms: Norms) -> None:
         """Accept an iterate, copying the one before only if that is the best."""
-        current = self._current
+        current = self._iterates.norms.residual
         if current <= self.least and current < norms.residual:
             self._best[0], self._best[1] = self._iterates.saved()
         self.least = min(self.least, current, norms.residual)
         self._iterates.accept(norms)
 
     def accept_step(self, norms: Norms) -> None:
-        current, step = self._current, norms.step
+        current, step = self._iterates.norms.residual, norms.step
         self._first_step = self._first_step or step
         if constants.PROGRESS * current <= self.least or not self._step_from_best:
             self._step_from_best = step
@@ -56,8 +53,8 @@ class Stalls:
 
     def has_stalled(self, troubled: bool) -> bool:
         """Call once for each step, saying whether its fit was misleading."""
-        if self._current < constants.PROGRESS * self._mark:
-            self._mark, self._idle, self._troubled = self._current, 0, False
+        if self._iterates.norms.residual < constants.PROGRESS * self._mark:
+            self._mark, self._idle, self._troubled = self._iterates.norms.residual, 0, False
             return False
         self._idle += 1
         self._troubled |= troubled
@@ -74,13 +71,13 @@ class Stalls:
             self._go_to(self.first_x)
         else:  # short ones do not run away where F levels off
             place, self.radius = "from the best iterate", caution * self._step_from_best
-            if self.least < constants.PROGRESS * self._current:
+            if self.least < constants.PROGRESS * self._iterates.norms.residual:
                 self._go_to(self._best[0])
         self.radius = self.radius or math.inf
         self.count += 1
         self.rise *= constants.RISE
         self._patience *= constants.PATIENCE_GROWTH
-        self._mark, self._idle, self._troubled = self._current, 0, False
+        self._mark, self._idle, self._troubled = self._iterates.norms.residual, 0, False
         return f"stalled and restarted {place}"
 
     def _go_to(self, x: Array) -> None:
@@ -91,6 +88,6 @@ class Stalls:
 
     def best(self) -> tuple[float, Array, Array]:
         """The least residual norm, and its solution and function."""
-        if self.least < self._current:
+        if self.least < self._iterates.norms.residual:
             return self.least, self._best[0], self._best[1]
-        return self._current, *self._iterates.saved()
+        return self._iterates.norms.residual, *self._iterates.saved()

@@ -6,7 +6,7 @@ from typing import Any, Callable, ClassVar
 
 from petsc4py import PETSc
 
-from .._host import compat, jacobian, line_search, locks, newtonls
+from .._host import compat, jacobian, line_search, locks, newtonls, sharing
 from .context import Solver
 
 
@@ -46,11 +46,20 @@ class NewtonSolver(Solver):
             jacobian.set_up_as_newtonls(snes)  # our type may be newer than the set-up
             self._method, self._key = self._make_method(self._settings, snes, x), key
         self.records = []
+        view, ranks = self._members, self._method.layout.ranks
+        # Under -snes_error_if_not_converged, SNESSolve raises once we have returned.
+        raises, view.raises = view.raises, False
         try:
-            self._method.solve(snes, self._members, self.records)
+            if ranks.parallel:
+                with sharing.exceptions(snes, ranks):
+                    self._method.solve(snes, view, x, self.records)
+            else:
+                self._method.solve(snes, view, x, self.records)
         except BaseException as error:
             self.reset(snes)
             locks.unlock(x, snes.getFunction()[0])
             locks.unlock_argument(compat.original_exception(error))
             locks.discard_work_vectors(snes)
             raise
+        finally:
+            view.raises = raises
