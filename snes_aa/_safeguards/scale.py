@@ -65,7 +65,7 @@ class Scale:
 
         def signed_squares(scratch: Array, r: Array) -> Array:
             unit = np.divide(r, window.norm, scratch).real
-            return np.array([dot(unit, abs(unit))])
+            return np.array([dot(r.real, np.abs(unit, unit)) / window.norm])
 
         balance = window.layout.reduce(signed_squares, window.r).item()
         return -1.0 if balance > constants.PROBE**2 else 1.0
