@@ -27,13 +27,13 @@ class Excursion:
         self._spent = 0
         self.is_over = False
 
-    def finds_better(self, iterates: Iterates, least: float) -> bool:
-        """Go on until it has had as many evaluations as `Auto`, or has a residual of `least`/2."""
+    def finds_better(self, iterates: Iterates, least: float, evaluations: int) -> bool:
+        """Go on until it has had half of all `evaluations`, or has a residual of `least`/2."""
         problem = iterates.problem
         if not iterates.window.norm:  # asking also completes it, before the solution Vec moves
             return False
         began = problem.evaluations
-        budget = max(began - 2 * self._spent, TROUBLE // 2)
+        budget = max(evaluations - 2 * self._spent, TROUBLE // 2)
         try:
             found = self._iterate(iterates, least / 2, began + budget)
         except Failure as failure:

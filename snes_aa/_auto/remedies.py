@@ -190,7 +190,7 @@ class PlainIteration:
         excursion = self._excursion = self._excursion or self._set_out(track)
         found = False
         if not excursion.is_over:
-            found = excursion.finds_better(track.iterates, tracks.least_norm())
+            found = excursion.finds_better(track.iterates, tracks.least_norm(), tracks.evaluations)
             notes.append("went on from plain iteration" if found else "tried plain iteration")
         wait = math.inf if excursion.is_over else constants.TROUBLE / 2
         self._due_at = tracks.evaluations + wait
