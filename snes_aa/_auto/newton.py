@@ -27,7 +27,7 @@ class NewtonByDifferences:
         self._x, self._f = layout.whole(first_x), np.zeros(0, DTYPE)
         self._error: BaseException | None = None
         self.norm = math.inf
-        self.evaluations = self._steps = 0
+        self._steps = 0
         self.is_over = False
 
     @property
@@ -36,11 +36,7 @@ class NewtonByDifferences:
 
     def step(self) -> None:
         """It moves the solution and function Vecs."""
-        counted = self._problem.evaluations
-        try:
-            reason = self._run_newtonls()
-        finally:
-            self.evaluations += self._problem.evaluations - counted
+        reason = self._run_newtonls()
         if self._error is not None:
             raise self._error
         self._steps += 1

@@ -95,8 +95,9 @@ class Newton:
         rtol, atol = self._problem.snes.getTolerances()[:2]
         goal = max(rtol * tracks.first_norm, atol)
         while self.is_due(track):
+            counted = self._problem.evaluations
             newton.step()
-            tracks.newtons_evaluations = newton.evaluations
+            tracks.newtons_evaluations += self._problem.evaluations - counted
             newton.is_over |= newton.norm <= goal
         if newton.is_over and newton.norm < tracks.least_norm():
             notes.append("went on from Newton's method")

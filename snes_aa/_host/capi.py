@@ -33,6 +33,7 @@ def check(code: int) -> None:
 def get(name: str, owner: Any, kind: Any = c_void_p, before: int = 0, after: int = 0) -> Any:
     """One result of a getter, which has so many others `before` and `after` it."""
     result = kind()
+    # Not through `call`, whose pass over the arguments shows in the time of a tiny solve.
     handle = c_void_p(owner.handle) if isinstance(owner, PETSc.Object) else owner
     check(getattr(library, name)(handle, *[None] * before, byref(result), *[None] * after))
     return result.value

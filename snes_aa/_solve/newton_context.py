@@ -48,6 +48,7 @@ class NewtonSolver(Solver):
         self.records = []
         view, ranks = self._members, self._method.layout.ranks
         # Under -snes_error_if_not_converged, SNESSolve raises once we have returned.
+        # Not by `members.lend`: entering a context manager shows in the time of a tiny solve.
         raises, view.raises = view.raises, False
         try:
             if ranks.parallel:
