@@ -24,12 +24,10 @@ from .tutorials import survey, timing
 TABLES = {
     "elements": elements.against_newton,
     "elements_large": elements.ten_times,
-    "elements_ablation": elements.ablation,
-    "elements_share": elements.own_share,
+    "elements_own_work": elements.own_work,
     "survey": survey.table,
     "tutorial_fields": survey.fields,
     "newton": timing.against_newton,
-    "newton_ablation": timing.ablation,
     "speed": speed.table,
     "bratu": time_to_solution.bratu,
     "convection": time_to_solution.convection,

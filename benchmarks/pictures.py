@@ -19,7 +19,7 @@ def speed_ups(path: Path, table: Table) -> None:
     picture = plots.figure(1, width=7.5)
     picture.set_figheight(1.2 + len(rows) / 4)
     axes = picture.add_subplot(xscale="log", xlabel="speed over the program's own Newton")
-    solvers = [name for name in header if name == "AANewton" or name.startswith("lag")]
+    solvers = [name for name in header if name in ("current", "lagged", "best lag")]
     for name, colour, marker in zip(solvers, MUTED, "ox+1"):
         gains = [float(row[header.index(name)].replace("fails", "nan")) for row in rows]
         axes.plot(gains, [row[0] for row in rows], marker, color=colour, label=name)

@@ -6,6 +6,7 @@ from helpers import Solve, System, clear_options, use
 
 NEWTON, OURS = "-snes_type newtonls", use("AANewton")
 EAGER = f"{OURS} -snes_aa_jacobian_cost 200"  # so that a small problem takes every kind of step
+LAGGED = f"{EAGER} -snes_aa_jacobian lagged"
 DIRECT = "-ksp_type preonly -pc_type redundant"
 
 

@@ -1,7 +1,7 @@
 """Runs in the framework's Python: one program under Newton and under other solvers, in turns.
 
 Arguments, as JSON: the program, a factor on its size, the ranks, and for each other solver its
-class, its PETSc options and the part that is taken out of it. Prints a result for each.
+class, its mode and its PETSc options. Prints a result for Newton, and then one for each.
 """
 
 from __future__ import annotations
@@ -12,35 +12,43 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from snes_aa._launcher import compare
-from snes_aa._launcher.rows import COLUMNS, total
+from snes_aa._launcher import answers
+from snes_aa._launcher.program import NATIVE, Choice
+from snes_aa._launcher.runs import Run, Runner
 
-HERE = Path(__file__).parent
+PROGRAMS = Path(__file__).parent / "programs"
+_EVENTS = {"evaluations": "SNESFunctionEval", "Jacobians": "SNESJacobianEval", "set-ups": "PCSetUp"}
+_IN_PETSC = "SNESFunctionEval", "SNESJacobianEval", "PCSetUp", "PCApply"
 
 
 def main(program: str, factor: float, ranks: int, solvers: list[list[str]]) -> list[dict[str, Any]]:
-    def run(solver: str, options: str = "", without: str = "", size: float = factor) -> compare.Run:
+    def runner(size: float) -> Runner:
+        return Runner([str(PROGRAMS / program), str(size)], ranks if ranks > 1 else None)
+
+    def run(solver: str, jacobian: str, options: str, limit: float | None = None) -> Run:
         os.environ["PETSC_OPTIONS"] = options
-        command = [
-            str(HERE / "instrumented.py"),
-            without,
-            str(HERE / "programs" / program),
-            str(size),
-        ]
-        return compare.run(solver, command, ranks if ranks > 1 else None)
+        return runner(factor).run(Choice(solver, jacobian), limit=limit)
 
-    run("newtonls", size=0.01)  # compiles the forms
-    runs = [run("newtonls"), *(run(*solver) for solver in solvers)]
-    return [_result(runs[0], each) for each in runs]
+    runner(0.02).run(Choice(NATIVE))  # compiles the forms
+    other_newton = runner(factor).run(Choice(NATIVE), is_other_newton=True) if factor <= 1 else None
+    newton = run(NATIVE, "", "")
+    runs = [newton, *(run(*solver, limit=2 * newton.seconds + 3) for solver in solvers)]
+    return [_result(each, answers.judge(runs[0], each, other_newton, None)) for each in runs]
 
 
-def _result(newton: compare.Run, other: compare.Run) -> dict[str, Any]:
-    differences = compare.differences(newton, other)
-    agrees = all(not each.verdict.startswith("differs") for each in differences)
-    counts = dict(zip(COLUMNS, total(other.rows)))
-    is_solved = other.status == 0 and bool(differences) and agrees and not counts["failed"]
-    unknowns = other.rows[0].name.split()[-2] if other.rows else ""
-    return {**counts, "is solved": is_solved, "unknowns": unknowns}
+def _result(run: Run, verdict: answers.Verdict) -> dict[str, Any]:
+    solves = run.solves
+    return {
+        "is solved": verdict.is_right,
+        "verdict": verdict.text,
+        "seconds": run.solver_seconds,
+        "elsewhere": run.solver_seconds - sum(map(run.seconds_in, _IN_PETSC)),
+        "solves": len(solves),
+        "unknowns": solves[0].unknowns if solves else 0,
+        "iterations": sum(solve.iterations for solve in solves),
+        "applications": run.count("PCApply"),
+        **{name: run.count(event) for name, event in _EVENTS.items()},
+    }
 
 
 if __name__ == "__main__":

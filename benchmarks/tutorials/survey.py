@@ -16,6 +16,7 @@ SOLVERS = {
     "Auto": ours("Auto"),
     "Auto, frozen": ours("Auto", "-snes_aa_pc frozen"),
     "AANewton": ours("AANewton"),
+    "AANewton, lagged": ours("AANewton", "-snes_aa_jacobian lagged"),
 }
 _PATIENCE = 60  # seconds; Newton takes about one
 

@@ -6,27 +6,15 @@ import functools
 import math
 import subprocess
 import time
-from statistics import geometric_mean
 from typing import Any
 
-from ..ablated import PARTS
+from ..gains import LAGS, MODES, best_lag, cell, mean
 from ..sizes import Size, Table
 from ..solvers import ours
 from . import runner
 from .cases import TIMED, Case
 
-_LAG = "-snes_lag_jacobian_persists -snes_lag_jacobian"
-SOLVERS = {
-    "AANewton": ours("AANewton"),
-    "lag 3": f"{_LAG} 3",
-    "lag 5, EW": f"{_LAG} 5 -snes_ksp_ew",
-}
-_WITHOUT = "-snes_type python -snes_python_type benchmarks.ablated"
-ABLATIONS = {
-    "nothing": ours("AANewton", "-snes_aa_m 10"),
-    "the window, and so the prediction": ours("AANewton", "-snes_aa_m 0"),
-    **{part: f"{_WITHOUT}.{name}" for name, part in PARTS.items()},
-}
+OURS = [ours("AANewton", f"-snes_aa_jacobian {mode}") for mode in MODES]
 _TURNS = 2
 _GIVE_UP = 4  # times as long as Newton's whole run
 
@@ -58,36 +46,17 @@ def _seconds(case: Case, options: str, size: Size, timeout: float) -> float:
     return result.seconds if solved else math.nan
 
 
-def speed_up(case: Case, options: str, size: Size) -> float:
-    group = SOLVERS if options in SOLVERS.values() else ABLATIONS
-    return _speed_ups(case, tuple(group.values()), size)[options]
-
-
-def _summary(cases: list[Case], options: str, size: Size) -> str:
-    solved = [gain for case in cases if (gain := speed_up(case, options, size)) > 0]
-    failures = len(cases) - len(solved)
-    mean = f"{geometric_mean(solved or [math.nan]):.2f}"
-    return f"{mean} ({failures} fail)" if failures else mean
-
-
 def against_newton(size: Size) -> Table:
     runner.require_this_petsc()
-    cases, rows = TIMED[:: size.stride], list[list[Any]]()
+    cases, rows, gains = TIMED[:: size.stride], list[list[Any]](), {}
     for case in cases:
-        gains = (speed_up(case, options, size) for options in SOLVERS.values())
-        cells = [f"{gain:.2f}" if gain > 0 else "fails" for gain in gains]
-        rows.append([case.name, f"{_newton(case, size)[0].seconds:.2f}", *cells])
+        current, lagged, *lags = _speed_ups(case, (*OURS, *LAGS.values()), size).values()
+        lag, gain = best_lag(lags)
+        gains[case] = current, lagged, gain
+        seconds = _newton(case, size)[0].seconds
+        rows.append([case.name, f"{seconds:.2f}", *map(cell, gains[case]), lag])
     groups = {"in time": [case for case in cases if case.in_time], "all": cases}
     for title, group in groups.items():
-        rows.append([f"mean, {title}", "", *(_summary(group, o, size) for o in SOLVERS.values())])
-    return ["case", "Newton, s", *SOLVERS], rows
-
-
-def ablation(size: Size) -> Table:
-    runner.require_this_petsc()
-    cases = TIMED[:: size.stride]
-    rows = []
-    for name, options in ABLATIONS.items():
-        worst = min(gain for case in cases if (gain := speed_up(case, options, size)) > 0)
-        rows.append([name, _summary(cases, options, size), f"{worst:.2f}"])
-    return ["AANewton without", "speed-up", "worst"], rows
+        columns = zip(*(gains[case] for case in group))
+        rows.append([f"mean, {title}", "", *map(mean, columns), ""])
+    return ["case", "Newton, s", *MODES, "best lag", "which"], rows

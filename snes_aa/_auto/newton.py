@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from .._host import capi, hooks, members
+from .._host import capi, private
 from .._host.compat import Reason
 from .._host.layout import DTYPE, Array
 from .._iterates.iterates import Iterates
@@ -48,17 +48,17 @@ class NewtonByDifferences:
         matrix: Any = PETSc.Mat().createDense((len(self._x),) * 2, comm=PETSc.COMM_SELF)
         x.array[:], f = self._x, x.duplicate()
         matrix.setUp()
-        snes.setOptionsPrefix(members.SCRATCH)
+        snes.setOptionsPrefix(private.SCRATCH)
         snes.setType("newtonls")
         snes.setTolerances(rtol=0, atol=0, stol=0, max_it=1)
         snes.setFunction(self._evaluate, f)
         capi.call(
             "SNESSetJacobian", snes, matrix, matrix, capi.library.SNESComputeJacobianDefault, None
         )
-        hooks.silence_errors()
+        capi.silence_errors()
         with contextlib.suppress(PETSc.Error):  # dense LU raises at a zero pivot
             snes.solve(None, x)
-        capi.call("PetscPopErrorHandler")
+        PETSc.Sys.popErrorHandler()
         reason: int = snes.getConvergedReason()
         if snes.getIterationNumber():
             self._x, self._f, self.norm = x.array_r.copy(), f.array_r.copy(), snes.getFunctionNorm()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from . import capi, members
+from . import capi, private
 from .layout import Array, Layout
 
 _NAMES = "snes_aa_lower", "snes_aa_upper"
@@ -22,15 +22,22 @@ def exist(snes: PETSc.SNES, view: Any) -> bool:
     return capi.flag("DMHasVariableBounds", snes.getDM())
 
 
+def are_visible(snes: PETSc.SNES) -> bool:
+    """By public functions alone, which newer PETSc has."""
+    getter = "SNESVIGetVariableBounds"
+    is_set = hasattr(capi.library, getter) and capi.get(getter, snes, after=1)
+    return bool(is_set) or capi.flag("DMHasVariableBounds", snes.getDM())
+
+
 def release(snes: PETSc.SNES) -> None:
     """Call as the type ends. If the SNES has been reset, it may be about to be destroyed.
 
     Then nothing would free its bounds, so they become composed objects, which PETSc does free.
     """
-    view = members.of(snes)
+    view = private.members(snes)
     if view.lower and not view.function:
         _compose(snes, view.lower, view.upper)
-        members.destroy_bounds(snes)
+        private.destroy_bounds(snes)
 
 
 def _compose(snes: PETSc.SNES, *handles: int | None) -> None:
@@ -46,7 +53,7 @@ class Bounds:
         self._computed: dict[int | None, list[PETSc.Vec]] = {}  # by callback; None is the DM
 
     def read(self, snes: PETSc.SNES) -> list[PETSc.Vec]:
-        view = members.of(snes)
+        view = private.members(snes)
         if view.lower:  # composing is the one way to have an older petsc4py wrap a pointer
             _compose(snes, view.lower, view.upper)
         bounds: list[Any] = [snes.query(name) for name in _NAMES]

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import traceback
 from ctypes import byref, c_void_p
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 from petsc4py import PETSc
@@ -16,6 +17,7 @@ Int: Any = np.ctypeslib.as_ctypes_type(np.dtype(PETSc.IntType))
 Real: Any = np.ctypeslib.as_ctypes_type(np.dtype(PETSc.RealType))
 
 FAILED = 76  # PETSC_ERR_LIB, for a callback of ours to return
+_callbacks: list[Any] = []
 IS_DEBUGGING = hasattr(library, "petscstack")
 
 
@@ -61,6 +63,29 @@ def wrap(handle: int) -> Any:
     wrapped = carrier.query("carried")
     carrier.destroy()
     return wrapped
+
+
+def callback(function: Callable[[Any], None], *other_arguments: Any) -> c_void_p:
+    """A C function of an object. It lasts as long as the process, since PETSc points at it."""
+
+    def in_c(handle: int, *_: Any) -> int:
+        wrapped = wrap(handle)
+        try:
+            function(wrapped)
+        except BaseException:  # ctypes cannot pass it on
+            traceback.print_exc()
+            return FAILED
+        finally:
+            wrapped.destroy()  # our reference alone
+        return 0
+
+    _callbacks.append(ctypes.PYFUNCTYPE(ctypes.c_int, c_void_p, *other_arguments)(in_c))
+    return ctypes.cast(_callbacks[-1], c_void_p)
+
+
+def silence_errors() -> None:
+    """Until PetscPopErrorHandler. They are still returned."""
+    check(library.PetscPushErrorHandler(library.PetscReturnErrorHandler, None))
 
 
 def make_native(handle: int) -> None:

@@ -19,6 +19,15 @@ DIVERGED_USER: int | None = getattr(Reason, "DIVERGED_USER", None)
 SCHEDULE_SKIPS_THE_TEST = PETSc.Sys.getVersion() >= (3, 20)
 MATRICES_GROW_BY_HASHING = PETSc.Sys.getVersion() >= (3, 19)
 TESTS_BEFORE_MONITORS = PETSc.Sys.getVersion() >= (3, 20)
+# The failures of a line search that newtonls gives a reason of their own.
+LINE_SEARCH_REASONS: dict[int, int] = {}
+if PETSc.Sys.getVersion() >= (3, 25):
+    LINE_SEARCH_REASONS = {
+        1: DIVERGED_NAN,
+        2: Reason.DIVERGED_FUNCTION_DOMAIN,
+        3: Reason.DIVERGED_OBJECTIVE_DOMAIN,
+        4: Reason.DIVERGED_JACOBIAN_DOMAIN,
+    }
 
 # np.linalg.solve spends more time on checks than on a small system. The kernel behind it is
 # private, so fall back if it goes. It answers a singular matrix with NaN, not an exception.

@@ -7,7 +7,7 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from . import capi, members
+from . import capi, private
 
 _PETSC = {"max_it": 50, "max_funcs": 10000, "stol": capi.Real(1e-8).value}
 JACOBIAN_FREE = {"max_it": 10000, "max_funcs": 30000, "stol": 0.0}  # anderson's, but no step test
@@ -29,7 +29,7 @@ class Defaults:
                 snes.setNPCSide(PETSc.PC.Side.RIGHT)
         self._chosen = chosen  # the limits that the user has set under our types
         self._chosen.update(name for name in _PETSC if _has_option(snes, name))
-        view = members.of(snes)
+        view = private.members(snes)
         self._given = {
             name: value
             for name, value in limits.items()
@@ -39,7 +39,7 @@ class Defaults:
             setattr(view, name, value)
 
     def withdraw(self, snes: PETSc.SNES) -> None:
-        view = members.of(snes)
+        view = private.members(snes)
         for name, value in self._given.items():
             if getattr(view, name) == value and not _has_option(snes, name):
                 setattr(view, name, _PETSC[name])

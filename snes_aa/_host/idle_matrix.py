@@ -5,12 +5,11 @@ Programs set null spaces on it, and a few assemble it. Under `anderson` they fin
 
 from __future__ import annotations
 
-from ctypes import c_void_p
 from typing import Any
 
 from petsc4py import PETSc
 
-from . import capi, compat, jacobian, members
+from . import capi, compat, jacobian, private
 
 _SMALL = 20_000  # unknowns; up to here the DM's own matrix costs little
 _MARK = "snes_aa_is_empty"
@@ -18,7 +17,7 @@ _MARK = "snes_aa_is_empty"
 
 def provide(snes: Any) -> None:
     """If the program has supplied a function for it, but no matrix."""
-    view = members.of(snes)
+    view = private.members(snes)
     if view.operator or view.matrix or not jacobian.function_of(snes):
         return
     dm, function = snes.getDM(), snes.getFunction()[0]
@@ -52,12 +51,11 @@ def _empty(dm: Any, like: PETSc.Vec) -> Any:
 
 def withdraw(snes: Any) -> None:
     """As our type ends: one that needs a matrix should get the DM's. One that is in use stays."""
-    view = members.of(snes)
+    view = private.members(snes)
     if not view.matrix or view.operator != view.matrix:
         return
     matrix = capi.wrap(view.matrix)
     is_unused = matrix.getAttr(_MARK) and not (matrix.assembled or matrix.getNullSpace())
     matrix.destroy()  # our reference alone
     if is_unused:
-        for member in (type(view).operator, type(view).matrix):
-            capi.call("MatDestroy", c_void_p(snes.handle + member.offset))
+        private.destroy_matrices(snes)

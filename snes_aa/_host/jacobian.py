@@ -8,7 +8,7 @@ from typing import Any, Callable
 import numpy as np
 from petsc4py import PETSc
 
-from . import capi, members
+from . import capi, private
 from .compat import Reason
 from .problem import Failure, Problem
 
@@ -43,7 +43,7 @@ def set_up_as_newtonls(snes: PETSc.SNES) -> None:
 def _is_bare(snes: PETSc.SNES) -> bool:
     """With only F, newtonls would fill a dense matrix by differences. That must be asked for."""
     given = snes.getJacobian()[1] or function_of(snes) or snes.getUseMF()
-    return not (given or residual_needs_matrix(snes)) and members.of(snes).dm_is_automatic
+    return not (given or residual_needs_matrix(snes)) and private.members(snes).dm_is_automatic
 
 
 def can_assemble(snes: PETSc.SNES) -> bool:
@@ -74,7 +74,7 @@ class Jacobian:
         self._problem = problem
         self.ksp: Any = problem.snes.getKSP()
         self.operator, self.matrix = problem.snes.getJacobian()[:2]
-        self.lag: int = problem.members.lag
+        self.lag: int = capi.get("SNESGetLagJacobian", problem.snes, capi.Int)
         self.assembly_evaluations = 0  # of F by finite differences, the last time
         self._state = self.matrix.stateGet()  # of the matrix that the PC belongs to
         problem.members.linear_failures = 0

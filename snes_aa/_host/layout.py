@@ -7,6 +7,7 @@ import math
 from typing import Any, Callable
 
 import numpy as np
+import numpy.random  # now, since NumPy 2 would load it inside a solve
 from petsc4py import PETSc
 
 from .ranks import Ranks
@@ -61,9 +62,10 @@ class Layout:
         self.spare = self.allocate(1)[0]  # holds nothing from one step to the next
 
     @functools.cached_property
-    def spare_vec(self) -> PETSc.Vec:
-        """Of the solution's own kind, for a matrix to write to."""
-        return self.new_vec()
+    def random_signs(self) -> Array:
+        """Two rows of numbers between ½ and 1 in size, the same in every run."""
+        values = np.random.default_rng(self.comm.rank).uniform(-0.5, 0.5, (2, self.size))
+        return (values + np.copysign(0.5, values)).astype(np.float32)
 
     def allocate(self, rows: int, dtype: np.dtype[Any] = DTYPE) -> Array:
         """One buffer of `rows` vectors, aligned to cache lines."""

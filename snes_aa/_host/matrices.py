@@ -2,32 +2,27 @@
 
 from __future__ import annotations
 
-from ctypes import c_int
+import re
+from ctypes import POINTER, byref, c_int, c_void_p
 from typing import Any
 
 from . import capi
 
-_ROW = 20.0  # nonzeros, where a matrix does not tell
-_STORED = "aij", "dense", "sell"  # parts of the names of the types that hold their entries
+_STORED = re.compile("(seq|mpi)(aij|baij|sbaij|dense|sell)")  # the types that hold their entries
 
 
 def holds_entries(matrix: Any) -> bool:
     """Such a matrix changes only when it is written to, and has a diagonal."""
     if matrix.getType() == "nest":
         return all(holds_entries(block) for block in _blocks(matrix))
-    is_factored = capi.get("MatGetFactorType", matrix, c_int)
-    return any(part in matrix.getType() for part in _STORED) and not is_factored
-
-
-def is_matrix_free(matrix: Any) -> bool:
-    return matrix.getType() in ("mffd", "python", "shell")
+    return bool(_STORED.match(matrix.getType())) and not capi.get("MatGetFactorType", matrix, c_int)
 
 
 def nonzeros(matrix: Any) -> float:
     if matrix.getType() == "nest":
         return sum(nonzeros(block) for block in _blocks(matrix))
     if not holds_entries(matrix):
-        return _ROW * matrix.getSize()[0]
+        return 0.0
     return float(matrix.getInfo(matrix.InfoType.GLOBAL_SUM)["nz_used"])
 
 
@@ -62,8 +57,16 @@ def hierarchy_nonzeros(pc: Any) -> float:
     return sum(nonzeros(pc.getMGSmoother(level).getOperators()[1]) for level in levels)
 
 
-def states(ksp: Any, *others: Any) -> tuple[int, ...]:
-    """They change if anyone writes to one of these matrices or the KSP's, or gives it others."""
-    is_set = capi.get("KSPGetOperatorsSet", ksp, c_int, after=1)
-    matrices = [*others, *(ksp.getOperators() if is_set else ())]
-    return tuple(n for mat in matrices if mat for n in (mat.handle, mat.stateGet()))
+def reuse_pc(ksp: Any, reuses: bool) -> None:
+    """Inner solvers that share the matrix would otherwise renew themselves, or never."""
+    pc = ksp.getPC()
+    pc.setReusePreconditioner(reuses)
+    kind = pc.getType()
+    if kind == "redundant":
+        inner = c_void_p(capi.get("PCRedundantGetKSP", pc))
+        capi.call("KSPSetReusePreconditioner", inner, c_int(reuses))
+    elif kind == "bjacobi" and not reuses:  # it hands the flag down only when it is applied
+        count, blocks = capi.Int(), POINTER(c_void_p)()
+        capi.call("PCBJacobiGetSubKSP", pc, byref(count), None, byref(blocks))
+        for block in blocks[: count.value]:
+            capi.call("KSPSetReusePreconditioner", c_void_p(block), c_int(False))

@@ -2,71 +2,52 @@
 
 from __future__ import annotations
 
-import contextlib
 import ctypes
-import functools
-from collections.abc import Iterator
 from ctypes import c_void_p
 from typing import Any, Callable
 
 from petsc4py import PETSc
 
-from . import capi, hooks, members
-from .compat import Reason
+from . import capi, private
+from .line_search import LineSearch
 
-_Solve = ctypes.PYFUNCTYPE(ctypes.c_int, c_void_p)
+KEPT_LINE_SEARCH = b"snes_aa_line_search"
 _Update = ctypes.PYFUNCTYPE(ctypes.c_int, c_void_p, capi.Int)
-_UPDATE = hooks.Hook(capi.Int)
 
 
-def solve(snes: PETSc.SNES, kind: str = "newtonls") -> None:
-    """`kind` is the native type whose loop it is. That of newtonls keeps no data of its own."""
-    hooks.run(lambda: capi.check(loop(kind)(snes.handle)))
+def solve(snes: PETSc.SNES) -> None:
+    capi.check(private.newtonls_loop()(snes.handle))
 
 
-@contextlib.contextmanager
-def before_each_step(snes: PETSc.SNES, view: Any, ours: Callable[[int], None]) -> Iterator[None]:
-    """`ours` hears of each iterate that has passed the monitors and failed the test.
+def solve_watched(snes: Any, members: Any, before_step: Callable[[], None]) -> None:
+    """`before_step` is called ahead of the user's own update hook."""
+    in_c, in_python = members.update_hook, snes.getUpdate()
 
-    It may raise `hooks.Leave`. The user's own update hook is called after it.
-    """
-    handle, users = snes.handle, view.update_hook
+    def both(snes: PETSc.SNES, iteration: int) -> None:
+        before_step()
+        if in_python:
+            function, arguments, keywords = in_python
+            function(snes, iteration, *arguments, **keywords)
+        elif in_c:
+            call_update_hook(in_c, snes, iteration)
 
-    def both(iteration: int) -> None:
-        ours(iteration)
-        capi.check(_Update(users)(handle, iteration))
-
-    _UPDATE.functions[handle] = both if users else ours
-    view.update_hook = _UPDATE.address
+    snes.setUpdate(both)
     try:
-        yield
+        solve(snes)
     finally:
-        del _UPDATE.functions[handle]
-        if view.update_hook == _UPDATE.address:
-            view.update_hook = users
+        if (snes.getUpdate() or [None])[0] is both:  # unless a callback has set another
+            snes.setAttr("__update__", in_python)
+            capi.call("SNESSetUpdate", snes, c_void_p(in_c))
 
 
-@functools.cache
-def loop(kind: str) -> Any:
-    """It is not exported. Its place in a scratch SNES is proved by putting another there."""
-    snes = PETSc.SNES().create(PETSc.COMM_SELF)
-    x = PETSc.Vec().createSeq(1, comm=PETSc.COMM_SELF)
-    f, calls = x.duplicate(), []
+def call_update_hook(address: int, snes: PETSc.SNES, iteration: int) -> None:
+    capi.check(_Update(address)(snes.handle, iteration))
+
+
+def change_type(snes: PETSc.SNES, kind: str) -> None:
+    """PETSc would destroy the line search, and forget the side of the NPC."""
+    search, side = LineSearch(snes).handle, snes.getNPCSide()
+    capi.call("PetscObjectCompose", snes, KEPT_LINE_SEARCH, search)
     snes.setType(kind)
-    snes.setFunction(lambda *_: None, f)
-    snes.setOptionsPrefix(members.SCRATCH)
-    snes.setSolution(x)
-
-    def stand_in(handle: int) -> int:
-        calls.append(handle)
-        snes.setConvergedReason(Reason.CONVERGED_ITS)
-        return 0
-
-    place, callback = members.of(snes), _Solve(stand_in)
-    native, address = place.solve, ctypes.cast(callback, c_void_p).value
-    with members.lend(place, set_up=address, solve=address):
-        snes.solve(None, x)
-    members.require(calls == [snes.handle] * 2, f"the loop of {kind}")
-    for scratch in (snes, x, f):
-        scratch.destroy()
-    return _Solve(native)
+    capi.call("SNESSetLineSearch", snes, search)
+    snes.setNPCSide(side)

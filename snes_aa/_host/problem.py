@@ -107,8 +107,7 @@ class Problem:
         return float(self.call_together(self.snes.computeObjective, self.x))
 
     def call_monitors(self, iteration: int, norm: float) -> None:
-        if self.members.monitor or self._checks_each_call:
-            self.call(self.snes.monitor, iteration, norm)
+        self.call(self.snes.monitor, iteration, norm)
 
     def call_update_hook(self, iteration: int) -> None:
         hook = _UpdateHook(self.members.update_hook)
@@ -126,7 +125,7 @@ class Problem:
         """Run user code. What it raises comes out, on every rank, by the next reduction."""
         try:
             self._run(callback, *arguments)
-        except Exception as error:
+        except BaseException as error:
             held = self._tidy_up(error)
         else:
             if self._checks_each_call:  # before PETSc's own checks find the ranks out of step
@@ -156,7 +155,7 @@ class Problem:
         self.evaluations += self.snes.getFunctionEvaluations() - counted
         return result
 
-    def _tidy_up(self, error: Exception) -> BaseException:
+    def _tidy_up(self, error: BaseException) -> BaseException:
         original = compat.original_exception(error)
         locks.unlock(self.x)
         locks.unlock_argument(original)

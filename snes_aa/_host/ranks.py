@@ -59,6 +59,9 @@ class Ranks:
         self.comm.Allreduce(MPI.IN_PLACE, array, MPI.MAX)
         return array.tolist()
 
+    def any(self, holds: bool) -> bool:
+        return bool(self.sum(np.array([holds], float))[0]) if self.parallel else holds
+
     def sum_on_node(self, value: int) -> int:
         """Over the ranks that share this one's memory."""
         node: Any = self.comm.Split_type(MPI.COMM_TYPE_SHARED)

@@ -1,4 +1,4 @@
-"""Under PETSc's own loop, lets all ranks hear of an exception that a callback raises on some."""
+"""Lets all ranks hear of an exception that a callback raises on some, wherever PETSc calls it."""
 
 from __future__ import annotations
 
@@ -9,24 +9,26 @@ from typing import Any, Callable
 from .ranks import Ranks
 
 # petsc4py keeps each as (function, args, kwargs) under these names, and the monitors as a list.
-_CALLBACKS = "__function__", "__jacobian__", "__update__", "__monitor__"
+ON_EVERY_RANK = "__function__", "__jacobian__"
+_ON_ANY_RANK = "__update__", "__monitor__"
 
 
 @contextlib.contextmanager
 def exceptions(snes: Any, ranks: Ranks) -> Iterator[None]:
-    """Costs one reduction for each call. The others would wait for ever in PETSc's next one."""
+    """F and J cost one reduction more. Another callback's exception waits for the next of those."""
 
-    def shared(entry: Any) -> Any:
+    def shared(entry: Any, is_collective: bool) -> Any:
         if isinstance(entry, list):
-            return [shared(monitor) for monitor in entry]
-        return (_together(entry[0], ranks), *entry[1:])
+            return [shared(monitor, is_collective) for monitor in entry]
+        return (_holding(entry[0], ranks, is_collective), *entry[1:])
 
-    users = {name: snes.getAttr(name) for name in _CALLBACKS}
-    ours = {name: shared(entry) for name, entry in users.items() if entry}
+    users = {name: snes.getAttr(name) for name in (*ON_EVERY_RANK, *_ON_ANY_RANK)}
+    ours = {name: shared(entry, name in ON_EVERY_RANK) for name, entry in users.items() if entry}
     for name, entry in ours.items():
         snes.setAttr(name, entry)
     try:
         yield
+        ranks.check()
     finally:
         for name, entry in ours.items():
             if snes.getAttr(name) is entry:
@@ -34,12 +36,13 @@ def exceptions(snes: Any, ranks: Ranks) -> Iterator[None]:
                 snes.setAttr(name, users[name] + added if added else users[name])
 
 
-def _together(function: Callable[..., Any], ranks: Ranks) -> Callable[..., None]:
+def _holding(function: Callable[..., Any], ranks: Ranks, checks: bool) -> Callable[..., None]:
     def call(*arguments: Any, **keywords: Any) -> None:
         try:
             function(*arguments, **keywords)
-        except Exception as error:
+        except BaseException as error:
             ranks.hold(error)
-        ranks.check()
+        if checks:
+            ranks.check()
 
     return call

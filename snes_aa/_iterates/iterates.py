@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from petsc4py import PETSc
 
-from .._host import line_search
 from .._host.fields import Fields
 from .._host.layout import Array
+from .._host.line_search import LineSearch
 from .._host.problem import require_finite
 from .._maps.plain import Map
 from .._window.fit import Fit
@@ -87,7 +87,7 @@ class Iterates:
         problem = self.problem
         previous.array[:] = self.saved()[0]
         problem.update.waxpy(-1, previous, problem.x)
-        problem.call(line_search.post_check, problem.members, previous, problem.update, problem.x)
+        problem.call(LineSearch(problem.snes).post_check, previous, problem.update, problem.x)
 
     def accept(self, norms: Norms) -> None:
         self.window.accept(self._trial)

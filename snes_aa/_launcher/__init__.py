@@ -1,1 +1,1 @@
-"""`python -m snes_aa`. Only `replace` and `tally` load PETSc, and only after the program has."""
+"""`python -m snes_aa`. Nothing loads NumPy or PETSc before the program has."""

@@ -2,70 +2,103 @@
 
 from __future__ import annotations
 
+import atexit
+import builtins
+import importlib.machinery
+import importlib.util
 import os
-import pickle
+import pkgutil
 import runpy
 import sys
-from pathlib import Path
-from typing import Any, Callable
+import types
+from typing import Any, Callable, NamedTuple
 
-from .rows import Book, table
+from .rows import Book
 
 NATIVE = "newtonls"
-RECORD_IN = "SNES_AA_RECORD_IN"  # a folder, in which each rank leaves its `Book`
+RECORD_IN = "SNES_AA_RECORD_IN"  # a folder, in which each rank leaves a summary of each solve
+OTHER_NEWTON = "SNES_AA_OTHER_NEWTON"  # if set, Newton rounds differently
 
 
-def run(solver: str, command: list[str]) -> None:
-    folder = os.environ.pop(RECORD_IN, None)
-    book = Book(keeps_solutions=folder is not None)
+class Choice(NamedTuple):
+    solver: str
+    jacobian: str = ""
+
+    @property
+    def arguments(self) -> list[str]:
+        if self.jacobian:
+            return ["--jacobian", self.jacobian]
+        return ["--solver", self.solver]
+
+    def __str__(self) -> str:
+        return f"{self.solver} {self.jacobian}".strip()
+
+
+def run(choice: Choice, command: list[str]) -> None:
+    book = Book(str(choice), os.environ.pop(RECORD_IN, None))
+    is_other_newton = bool(os.environ.pop(OTHER_NEWTON, ""))
 
     def step_in() -> None:
         from .replace import install
 
-        install(None if solver == NATIVE else solver, book)
+        install(choice, book, is_other_newton)
 
-    _after_initializing(step_in)
-    try:
-        _run_as_main(command)
-    finally:
-        if folder is not None:
-            Path(folder, str(book.rank)).write_bytes(pickle.dumps(book))
-        elif book.rank == 0:
-            sys.stdout.flush()
-            print(table(book, solver), file=sys.stderr, flush=True)
+    sys.meta_path.insert(0, _PETScWatcher(step_in))
+    atexit.register(book.close)  # the first, and so after the program's own
+    _run_as_main(command)
 
 
 def _run_as_main(command: list[str]) -> None:
+    """In a `__main__` that stays in place, as runpy's public functions would not leave it."""
+    main = sys.modules["__main__"] = types.ModuleType("__main__")
+    vars(main)["__builtins__"] = builtins
+    as_main: Any = vars(runpy)["_run_module_as_main"]  # what the interpreter itself calls
     if command[0] == "-m":
         sys.argv = command[1:]
-        runpy.run_module(command[1], run_name="__main__", alter_sys=True)
-    else:
-        sys.argv = list(command)
-        sys.path[0] = os.path.dirname(os.path.realpath(command[0]))
-        runpy.run_path(command[0], run_name="__main__")
+        return as_main(command[1])
+    sys.argv, path = list(command), os.path.join(os.getcwd(), command[0])
+    if pkgutil.get_importer(path):  # a folder or a zip file
+        sys.path[0] = path
+        return as_main("__main__", alter_argv=False)
+    sys.path[0] = os.path.dirname(os.path.realpath(path))
+    loader = importlib.machinery.SourceFileLoader("__main__", path)
+    vars(main).update(__file__=path, __loader__=loader, __cached__=None)
+    exec(loader.source_to_code(loader.get_data(path), path), vars(main))
 
 
-def _after_initializing(act: Callable[[], None]) -> None:
+class _PETScWatcher:
     """If we initialized PETSc, the program's petsc4py.init(sys.argv) would be ignored.
 
-    Both that and `from petsc4py import PETSc` load the extension and call its `_initialize`.
+    Both that and `from petsc4py import PETSc` import `petsc4py.lib`, have it load the extension,
+    and call the extension's `_initialize`.
     """
-    import petsc4py.lib
 
-    library: Any = petsc4py.lib
-    load = library.ImportPETSc
+    def __init__(self, act: Callable[[], None]) -> None:
+        self._act = act
 
-    def loading(*arguments: Any, **keywords: Any) -> Any:
-        library.ImportPETSc = load
-        module = load(*arguments, **keywords)
-        initialize = module._initialize
+    def find_spec(self, name: str, *_: Any) -> Any:
+        if name != "petsc4py.lib":
+            return None
+        sys.meta_path.remove(self)
+        spec: Any = importlib.util.find_spec(name)
+        _after(spec.loader, "exec_module", lambda _: self._watch(sys.modules[name]))
+        return spec
 
-        def initializing(*arguments: Any, **keywords: Any) -> None:
-            module._initialize = initialize
-            initialize(*arguments, **keywords)
-            act()
+    def _watch(self, library: Any) -> None:
+        _after(library, "ImportPETSc", lambda PETSc: _after(PETSc, "_initialize", self._step_in))
 
-        module._initialize = initializing
-        return module
+    def _step_in(self, _: None) -> None:
+        self._act()
 
-    library.ImportPETSc = loading
+
+def _after(owner: Any, name: str, act: Callable[[Any], None]) -> None:
+    """Have `act` hear the result of the next call of that function."""
+    function = getattr(owner, name)
+
+    def once(*arguments: Any, **keywords: Any) -> Any:
+        setattr(owner, name, function)
+        result = function(*arguments, **keywords)
+        act(result)
+        return result
+
+    setattr(owner, name, once)

@@ -5,84 +5,83 @@ The types are registered anew, so it does not matter who makes the SNES or choos
 
 from __future__ import annotations
 
-import ctypes
-import functools
-import traceback
-from ctypes import byref, c_int, c_void_p
-from typing import Any, Callable
+import importlib
+import sys
+from ctypes import byref, c_void_p
+from typing import Any
 
 from petsc4py import PETSc
 
-from .._host import capi, members, newtonls
-from . import tally
+from .._host import capi, newtonls, private
+from .._host.line_search import LineSearch
+from .program import NATIVE, Choice
 from .rows import Book
-
-_Method = ctypes.PYFUNCTYPE(c_int, c_void_p)
-_SEARCH = b"snes_aa_line_search"
-_callbacks: list[Any] = []  # PETSc points at them for as long as the process lasts
+from .tally import Tally
 
 
-def install(solver: str | None, book: Book) -> None:
-    """With no `solver`, each keeps its type and is only counted."""
+def install(choice: Choice, book: Book, is_other_newton: bool) -> None:
     book.rank = PETSc.COMM_WORLD.rank
-    PETSc.Log.begin()
+    try:
+        private.newtonls_loop()  # it proves where a type keeps its set-up, too
+    except private.Unsupported as error:
+        if book.rank == 0:
+            print(f"warning: {error}; the program's own Newton solves instead", file=sys.stderr)
+        return
+    tally = Tally(book)
+
+    def take_over(snes: Any) -> None:
+        if tally.follow(snes) and is_other_newton:
+            _round_differently(snes)
+        # Under bounds AANewton has nothing to add, and programs ask that type for its active set.
+        stays = choice.solver == "AANewton" and snes.getType() == "vinewtonrsls"
+        if choice.solver != NATIVE and not stays:
+            _replace(snes, choice)
+
     for kind in ("newtonls", "vinewtonrsls"):
-        _register(kind, functools.partial(_take_over, solver, book))
+        _register(kind, take_over)
 
 
-def _register(kind: str, take_over: Callable[[Any], None]) -> None:
-    newtonls.loop(kind)  # it proves where a type keeps its set-up, too
+def _register(kind: str, take_over: Any) -> None:
+    native_create = private.constructor(kind)
     scratch = PETSc.SNES().create(PETSc.COMM_SELF)
     scratch.setType(kind)
-    native_set_up, native_create = members.of(scratch).set_up, c_void_p()
+    native_set_up = private.members(scratch).set_up
     scratch.destroy()
-    types = c_void_p.in_dll(capi.library, "SNESList")
-    capi.call("PetscFunctionListFind_Private", types, kind.encode(), byref(native_create))
 
     def set_up(snes: Any) -> None:
-        view = members.of(snes)
-        view.set_up = native_set_up
-        if snes.getOptionsPrefix() != members.SCRATCH:
+        members = private.members(snes)
+        members.set_up = native_set_up
+        if snes.getOptionsPrefix() != private.SCRATCH:
             take_over(snes)
-        capi.check(_Method(view.set_up)(snes.handle))
+        capi.check(private.Method(members.set_up)(snes.handle))
 
-    our_set_up = _as_method(set_up)
+    our_set_up = capi.callback(set_up)
 
     def create(snes: Any) -> None:
-        capi.check(_Method(native_create.value or 0)(snes.handle))
-        members.of(snes).set_up = our_set_up
+        capi.check(native_create(snes.handle))
+        private.members(snes).set_up = our_set_up.value
         search = c_void_p()  # to choose the same type again would have left it in place
-        capi.call("PetscObjectQuery", snes, _SEARCH, byref(search))
+        capi.call("PetscObjectQuery", snes, newtonls.KEPT_LINE_SEARCH, byref(search))
         if search:
             capi.call("SNESSetLineSearch", snes, search)
 
-    capi.call("SNESRegister", kind.encode(), c_void_p(_as_method(create)))
+    capi.call("SNESRegister", kind.encode(), capi.callback(create))
 
 
-def _as_method(function: Callable[[Any], None]) -> int | None:
-    def method(handle: int) -> int:
-        snes = capi.wrap(handle)
-        try:
-            function(snes)
-        except Exception:  # ctypes cannot pass it on
-            traceback.print_exc()
-            return capi.FAILED
-        finally:
-            snes.destroy()  # our reference alone
-        return 0
-
-    _callbacks.append(_Method(method))
-    return ctypes.cast(_callbacks[-1], c_void_p).value
-
-
-def _take_over(solver: str | None, book: Book, snes: Any) -> None:
-    tally.follow(snes, book)
-    if solver is None:
-        return
-    search, side = c_void_p(members.of(snes).line_search), snes.getNPCSide()
-    capi.call("PetscObjectCompose", snes, _SEARCH, search)  # a new type would destroy it
-    snes.setType("python")
-    capi.call("SNESSetLineSearch", snes, search)
-    snes.setPythonType(f"snes_aa.{solver}")
+def _replace(snes: Any, choice: Choice) -> None:
+    keywords = {"jacobian": choice.jacobian} if choice.jacobian else {}
+    solver = getattr(importlib.import_module("snes_aa"), choice.solver)(**keywords)
+    side = snes.getNPCSide()
+    newtonls.change_type(snes, "python")
+    snes.setPythonContext(solver)
     snes.setNPCSide(side)
-    snes.getPythonContext().setFromOptions(snes)
+    solver.setFromOptions(snes)
+
+
+def _round_differently(snes: Any) -> None:
+    """What so slight a change does to the answer shows how close two Newtons are."""
+    search, ksp = LineSearch(snes).handle, snes.getKSP()
+    damping = capi.get("SNESLineSearchGetDamping", search, capi.Real)
+    capi.call("SNESLineSearchSetDamping", search, capi.Real(damping * (1 - 1e-14)))
+    if ksp.rtol > 1e-9:
+        ksp.rtol /= 10

@@ -1,4 +1,4 @@
-"""How far the program lets us depart from what PETSc's loop does."""
+"""Where the program leaves us nothing to change. Each function returns the reason, or nothing."""
 
 from __future__ import annotations
 
@@ -6,40 +6,38 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from .._host import compat, line_search, stepper
-from .constants import TINY
-from .linear import Linear
+from .._host import compat, matrices, stepper
+from .._host.line_search import LineSearch
 from .settings import NewtonSettings
 
+_TINY = 10  # unknowns under TS; a Jacobian then costs less than one iteration does in Python
 
-def why_unrecorded(snes: PETSc.SNES, view: Any, x: PETSc.Vec, settings: NewtonSettings) -> str:
+
+def why_unrecorded(snes: Any, members: Any, x: PETSc.Vec, settings: NewtonSettings) -> str:
     """Solves that PETSc's loop has to itself, at no cost in Python."""
-    if x.getSize() <= TINY and settings.jacobian_cost == "auto" and stepper.is_in_time(snes):
+    if x.getSize() <= _TINY and settings.jacobian_cost == "auto" and stepper.is_in_time(snes):
         return "a Jacobian of so few unknowns is not worth keeping"
-    if not stepper.is_tested(snes, view):
-        return "no test of convergence would correct a kept Jacobian"
+    if not stepper.is_tested(snes, members):
+        return "no test of convergence would correct an inexact step"
     if compat.has_left_npc(snes):
         return "with a left NPC there is no Jacobian to keep"
-    if line_search.kind(view) == "nleqerr":
-        return "this line search needs Newton's own step"
+    if LineSearch(snes).kind() == "nleqerr":
+        return "this line search solves with the KSP itself"
     return ""
 
 
-def why_alone(snes: Any, view: Any, x: PETSc.Vec, linear: Linear) -> str:
-    """Solves in which the program itself says how each linear system is to be solved."""
-    if view.lag != 1 or view.pc_lag != 1:
+def why_alone(snes: Any, ksp: Any) -> str:
+    if stepper.has_lag(snes):
         return "the program has set a lag"
-    if snes.getUseEW() or not linear.hooks.are_free():
-        return "the program has hooks on the KSP"
-    if compat.scales_matrix(linear.ksp):
-        return "the KSP scales the matrix"
     if snes.hasNPC():
         return "an NPC shares the matrix"
-    if x.getOwnershipRanges().tobytes() != snes.getFunction()[0].getOwnershipRanges().tobytes():
-        return "F is not laid out like x"
+    operator, matrix = snes.getJacobian()[:2]
+    if not (matrices.holds_entries(operator) and matrices.holds_entries(matrix)):
+        return "the matrix has no entries to judge a step by"
+    if len(set(operator.getSize())) > 1:
+        return "the matrix is not square"
+    if compat.scales_matrix(ksp):
+        return "the KSP scales the matrix"
+    if ksp.getPC().getType() == "lmvm":
+        return "the PC learns from the iterates"
     return ""
-
-
-def takes_whole_steps(snes: PETSc.SNES, view: Any) -> bool:
-    """Whether nobody has a say in a good step, so that one much like it does as well."""
-    return not view.update_hook and line_search.takes_good_steps_whole(snes, view)

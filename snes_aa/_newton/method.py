@@ -1,138 +1,174 @@
-"""A solve of `AANewton`, from top to bottom.
-
-PETSc's own loop takes Newton's steps, and `steps` makes their linear solves cheaper. From any of
-its iterates a `shortcut` may reach the root without them. After a dead end, the loop runs alone.
-"""
+"""`AANewton`: chooses who runs a solve, and keeps the state between solves."""
 
 from __future__ import annotations
 
-import contextlib
-import functools
+import math
 from typing import Any
 
-from .._host import bounds, newtonls, stepper, vinewtonrsls
+import numpy as np
+from petsc4py import PETSc
+
+from .._host import bounds, fields, memory, newtonls, stepper
 from .._host.compat import DIVERGED_USER
-from .._host.hooks import Leave
+from .._host.layout import Layout
+from .._host.line_search import LineSearch
+from .._host.vinewtonrsls import ReducedSpace
 from .._iterates.record import Record
 from . import limits
-from .demand import Demand
-from .parts import Parts
-from .report import OtherTest, report
-from .solve import DeadEnd, Solve, quietly
-from .steps import Steps
+from .accuracy import ErrorWeights
+from .back_off import BackOff
+from .current import Current
+from .iteration import Iteration
+from .lagged import Lagged
+from .linear import LinearSolver
+from .prices import Prices
+from .settings import NewtonSettings
+
+_TRIAL = 4  # solves without a gain, before we stand aside
 
 
-class Newton(Parts):
-    def solve(self, snes: Any, view: Any, x: Any, records: list[Record]) -> None:
-        self.linear.hooks.remove()
-        has_bounds = bounds.exist(snes, view)
-        if not has_bounds and (why := limits.why_unrecorded(snes, view, x, self.settings)):
-            self.why_alone = why
-            self.forget()
+class Newton:
+    def __init__(self, settings: NewtonSettings, snes: PETSc.SNES, x: PETSc.Vec) -> None:
+        self._settings, self.layout = settings, Layout(x)
+        layout, m = self.layout, settings.window
+        memory.require(layout, settings.name, 6 * m + 16, 2 * m)
+        self._prices = prices = Prices(settings.jacobian_cost, layout)
+        self._linear = linear = LinearSolver(layout, snes.getKSP(), prices)
+        self._weights = weights = ErrorWeights(layout, fields.interlaced(snes, x))
+        self._current = Current(layout, linear, prices, weights, m)
+        self._lagged: Lagged | None = None
+        if settings.jacobian == "lagged":
+            self._lagged = Lagged(layout, linear, prices, weights, self._current, m)
+        self._current_tries, self._lagged_tries = BackOff(_TRIAL), BackOff()
+        self._bounds = bounds.Bounds(layout)
+        self._reduced_space: ReducedSpace | None = None
+        self.verdict = ""  # on the last solve
+        self._solves = self._iterations = self._jacobians = self._uncounted = 0
+
+    def destroy(self) -> None:
+        if self._reduced_space is not None:
+            self._reduced_space.destroy()
+        self._linear.ksp.destroy()  # our reference alone
+        self.layout.destroy()
+
+    def solve(self, snes: Any, members: Any, x: PETSc.Vec, records: list[Record]) -> None:
+        self._records = records
+        if bounds.exist(snes, members):
+            self.verdict = "solved as by vinewtonrsls: the matrix changes with the active set"
+            self._solve_alone(snes, members, box=self._bounds.read(snes))
+        elif why := limits.why_unrecorded(snes, members, x, self._settings):
+            self.verdict = f"solved as by newtonls: {why}"
             newtonls.solve(snes)
-            return self.count(view.iteration, jacobians=0)
-        solve = Solve(snes, view, self.layout, self.first, records, self.settings.monitor)
+            self._count_native(snes, snes.getIterationNumber())
+        elif why := limits.why_alone(snes, self._linear.ksp) or self._solve(snes, members):
+            self.verdict = f"solved as by newtonls: {why}"
+            self._solve_alone(snes, members)
+        self._solves += 1
+        self._iterations += snes.getIterationNumber()
+
+    def _solve(self, snes: Any, members: Any) -> str:
+        """Returns why PETSc's loop has to, if it has."""
+        search = LineSearch(snes)
+        is_free = search.takes_good_steps_whole() and not self.layout.ranks.any(
+            bool(members.update_hook)
+        )
+        self.verdict = ""
+        lagged = self._lagged
+        if lagged and not is_free:
+            lagged, self.verdict = None, "not lagged: the line search or a hook has a say in a step"
+        elif lagged and not self._lagged_tries.allows_a_try():
+            lagged, self.verdict = None, "not lagged: that has failed in earlier solves"
+        if not (lagged or self._current_tries.allows_a_try()):
+            return "our linear solves have been no cheaper"
+
+        iteration = Iteration(snes, members, self.layout, search, self._prices, self._record)
+        self._weights.first_x[:] = iteration.x.array_r
         try:
-            if has_bounds:
-                self.why_alone = "under bounds, the matrix changes with the active set"
-                self._loop_alone(solve, box=self.bounds.read(snes))
-            else:
-                self._solve(solve)
+            with np.errstate(all="ignore"):  # the norms reveal what is not finite
+                if not iteration.begin():
+                    return ""
+                if lagged:
+                    return self._solve_lagged(lagged, iteration)
+                self._current.savings = 0.0
+                self._current.solve(iteration, is_free)
+                self._current_tries.see(self._current.savings > 0)
+                return ""
         finally:
-            view.evaluations += solve.extra_evaluations
-            self.count(view.iteration, solve.jacobians)
+            self._jacobians += iteration.jacobians
 
-    def _solve(self, solve: Solve) -> None:
-        snes, view, x = solve.snes, solve.view, solve.x
-        self.why_alone = limits.why_alone(snes, view, x, self.linear) or self.usefulness.why_not()
-        if self.why_alone:
-            return self._loop_alone(solve)
-        solve.first_x[:] = x.array_r
+    def _solve_lagged(self, lagged: Lagged, iteration: Iteration) -> str:
+        members = iteration.members
+        lagged.solve(iteration)
+        self._lagged_tries.see(members.reason > 0)
+        if members.reason > 0 or members.reason == DIVERGED_USER or lagged.is_newtons:
+            return ""
+        iteration.x.array[:] = self._weights.first_x
+        members.domain_error = members.jacobian_domain_error = False
+        self._records.clear()
+        return "the lagged steps have failed, and it has begun again"
+
+    def _record(self, record: Record) -> None:
+        self._records.append(record)
+        if self._settings.monitor:
+            PETSc.Sys.Print(record, comm=self.layout.template.getComm())
+
+    def _solve_alone(self, snes: Any, members: Any, box: list[PETSc.Vec] | None = None) -> None:
+        """PETSc's loop, with the user's whole budget. We only write the records."""
+        search, records, spent = LineSearch(snes), self._records, members.evaluations
+        matrix = snes.getJacobian()[1]
+        state, steps = matrix.stateGet(), 0
+        norm = math.nan  # before the last step
+
+        def complete_record() -> None:
+            """It has stood in for its step while the monitors ran."""
+            if steps and (record := records.pop()).iteration <= snes.getIterationNumber():
+                evaluations = spent + members.evaluations
+                self._record(record._replace(beta=search.damping(), evaluations=evaluations))
+            if members.reason > 0 and snes.getFunctionNorm() == norm and search.kind() == "bt":
+                # It has not taken the last step, and programs read what F has stored.
+                snes.computeFunction(snes.getSolution(), snes.getFunction()[0])
+
+        def before_step() -> None:
+            nonlocal steps, norm
+            complete_record()
+            steps, norm = steps + 1, snes.getFunctionNorm()
+            evaluations = spent + members.evaluations
+            records.append(Record(steps, 0, 1.0, 1.0, 1.0, evaluations, 1.0, "Newton's step"))
+
+        members.evaluations = 0
         try:
-            with self.linear.counting_iterations(view):
-                self._lead(solve)
-        except DeadEnd as dead_end:
-            if isinstance(dead_end, OtherTest):
-                self.has_other_test = True
-            solve.go_back_to_the_start()
-            self._loop_alone(solve, note=f"Newton's step, from the start again: {dead_end}")
-        self.usefulness.see(has_gained=solve.strays > 0)
-
-    def _lead(self, solve: Solve) -> None:
-        snes, view = solve.snes, solve.view
-        steps = Steps(solve, self.linear, self.prices)
-        takes_whole_steps = limits.takes_whole_steps(snes, view)
-
-        @quietly
-        def at_iterate(iteration: int) -> None:
-            if iteration:
-                steps.complete()
-            else:
-                solve.begin()
-            if takes_whole_steps:
-                self._try_shortcut(solve)
-                steps.prepare(Demand.by_forecast(solve, self.forecast))
-            else:
-                steps.prepare(Demand.in_full(solve))
-
-        try:
-            with contextlib.closing(steps), newtonls.before_each_step(snes, view, at_iterate):
-                newtonls.solve(snes)
-        except Leave:
-            return self._conclude(solve, is_shortcut=True)
-        self._end_as_newton(solve, steps)
-
-    @quietly
-    def _end_as_newton(self, solve: Solve, steps: Steps) -> None:
-        steps.complete()
-        if solve.view.reason > 0 and solve.path:
-            steps.finish()
-            self.forecast.learn(solve.path, solve.goal)
-        self._conclude(solve, is_shortcut=False)
-
-    def _try_shortcut(self, solve: Solve) -> None:
-        """Only where we know how many steps Newton would take, since programs steer by that."""
-        snes, forecast, goal = solve.snes, self.forecast, solve.goal
-        if self.afterwards.program_uses_ksp or self.has_other_test:
-            return
-        if not (stepper.has_default_test(solve.view) or forecast.explains(goal)):
-            return
-        strict = not stepper.is_in_time(snes)  # TS steers by its own estimate of the error
-        newtons = functools.partial(forecast.sure_rest, solve.path, solve.view.norm, goal, strict)
-        trail = self.shortcut.try_for(solve, newtons)
-        if trail is None:
-            return
-        forecast.count_shortcut(solve.path, trail.newtons)
-        report(solve, trail, self.window)
-        raise Leave
-
-    @quietly
-    def _conclude(self, solve: Solve, is_shortcut: bool) -> None:
-        view = solve.view
-        if view.reason < 0:
-            self.forget()
-            if solve.strays and view.reason != DIVERGED_USER:
-                raise DeadEnd(f"reason {view.reason}")
-            return
-        if view.iteration:
-            self.prediction.remember(
-                solve.first_f - solve.f.array_r, solve.first_x - solve.x.array_r
-            )
-            self.afterwards.note(solve.x, matrix_is_old=is_shortcut)
-        if self.linear.has_pc:
-            self.afterwards.watch(solve.snes)
-
-    def _loop_alone(self, solve: Solve, box: Any = None, note: str = "Newton's step") -> None:
-        """We only write the records."""
-
-        def at_iterate(iteration: int) -> None:
-            solve.close_record()
-            solve.open_record("Newton's step" if iteration else note)
-
-        self.forget()
-        with newtonls.before_each_step(solve.snes, solve.view, at_iterate):
             if box is None:
-                newtonls.solve(solve.snes)
+                newtonls.solve_watched(snes, members, before_step)
             else:
-                vinewtonrsls.solve(solve.snes, solve.view, *box)
-        solve.close_record()
+                self._reduced_space = self._reduced_space or ReducedSpace(snes)
+                self._reduced_space.solve(snes, box, before_step)
+            complete_record()
+        finally:
+            members.evaluations += spent
+        self._count_native(snes, steps, has_new_matrix=matrix.stateGet() != state)
+
+    def _count_native(self, snes: Any, steps: int, has_new_matrix: bool = True) -> None:
+        if stepper.has_lag(snes) or snes.hasNPC():
+            self._uncounted += 1
+        else:
+            self._jacobians += steps
+            self._linear.see_set_ups(steps if has_new_matrix else 0)
+
+    @property
+    def work(self) -> tuple[float, float]:
+        """The Jacobians and set-ups so far, if they are known."""
+        return (math.nan,) * 2 if self._uncounted else (self._jacobians, self._linear.set_ups)
+
+    def describe(self) -> list[str]:
+        lines = [
+            f"solves: {self._solves}, Jacobians: {self._jacobians}, iterations: {self._iterations}",
+            f"set-ups of the PC: {self._linear.set_ups}, "
+            f"steps with an old Jacobian: {self._lagged.steps if self._lagged else 0}",
+        ]
+        if self._uncounted == self._solves:
+            lines = [f"solves: {self._solves}, iterations: {self._iterations}"]
+        elif self._uncounted:
+            lines.append(f"without the Jacobians and set-ups of {self._uncounted} solves")
+        if self._prices.jacobian:
+            lines.append(f"a Jacobian is taken to cost {self._prices.jacobian:.1f} iterations")
+        return [*lines, self.verdict] if self.verdict else lines

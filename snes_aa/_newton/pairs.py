@@ -1,45 +1,52 @@
-"""Pairs of vectors (aⱼ, bⱼ), and Anderson's fit over them: γ = argmin ‖r − Aγ‖, which gives Bγ."""
+"""A least-squares fit over the last few pairs of a step and the change of residual that it makes."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from .._host import compat
-from .._host.layout import DTYPE, EPS, Array, Layout
+from .._host.layout import DTYPE, EPS, IS_COMPLEX, Array, Layout
 
-_RIDGE = 50 * EPS  # on the diagonal, so that dependent pairs cannot give a wild γ
+_RIDGE = 100 * EPS  # on the unit diagonal; successive steps are as good as dependent
 
 
 class Pairs:
-    """A new pair replaces the oldest. A fit takes one reduction, whatever their number."""
-
     def __init__(self, layout: Layout, depth: int) -> None:
-        self._ranks, self._depth = layout.ranks, depth
-        self._a, self._b = layout.allocate(depth), layout.allocate(depth)
+        self._sum, self._depth = layout.ranks.sum, depth
+        self._steps, self._changes = layout.allocate(depth), layout.allocate(depth)
         self._gram = np.zeros((depth, depth), DTYPE)
-        self._added = 0
+        self.clear()
 
-    def clear(self) -> None:
-        self._added = 0
+    def clear(self, weights: Array | None = None) -> None:
+        """`weights` are those of the rows in the fits to come."""
+        self._added, self.count, self.weights = 0, 0, weights
 
-    def add_and_fit(self, a: Array, b: Array, r: Array) -> Array | float:
-        """Returns Bγ."""
+    def add(self, step: Array, change: Array) -> None:
         if not self._depth:
-            return 0.0
-        slot, count = self._added % self._depth, min(self._added + 1, self._depth)
-        self._a[slot], self._b[slot] = a, b
+            return
+        slot = self._added % self._depth
+        self._steps[slot], self._changes[slot] = step, change
         self._added += 1
-        rows, gram = self._a[:count], self._gram[:count, :count]
-        products = np.concatenate([rows.dot(a.conj()), rows.dot(r.conj())]).conj()
-        column, right = self._ranks.sum(products).reshape(2, count)
-        gram[:, slot], gram[slot] = column, column.conj()
-        return solve_normal_equations(gram, right).dot(self._b[:count])
+        self.count = count = min(self._added, self._depth)
+        products = self._products(change)
+        self._gram[:count, slot] = products
+        self._gram[slot, :count] = products.conj()
 
+    def fit(self, residual: Array) -> tuple[Array, Array]:
+        """The combined step that leaves the least of `residual`, and what it leaves."""
+        count = self.count
+        if not count:
+            return np.zeros_like(residual), residual
+        gram = self._gram[:count, :count].copy()
+        diagonal = gram.reshape(-1)[:: count + 1]
+        diagonal *= 1 + _RIDGE
+        diagonal[diagonal == 0] = 1
+        gamma = compat.solve(gram, self._products(residual)[:, None])[:, 0]
+        return gamma.dot(self._steps[:count]), residual - gamma.dot(self._changes[:count])
 
-def solve_normal_equations(gram: Array, right: Array) -> Array:
-    """0 where they have no solution."""
-    scales = gram.diagonal().real ** -0.5
-    scaled = gram * scales * scales[:, None]
-    scaled.flat[:: len(scales) + 1] += _RIDGE
-    gamma = compat.solve(scaled, (right * scales)[:, None])[:, 0] * scales
-    return gamma if np.isfinite(gamma).all() else np.zeros_like(gamma)
+    def _products(self, vector: Array) -> Array:
+        if self.weights is not None:
+            vector = vector * self.weights * self.weights  # their squares could overflow
+        if IS_COMPLEX:
+            return self._sum(self._changes[: self.count].dot(vector.conj()).conj())
+        return self._sum(self._changes[: self.count].dot(vector))

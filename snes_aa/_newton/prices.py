@@ -6,7 +6,7 @@ Counted work is priced in nanoseconds of one core of today. Only the ratios matt
 from __future__ import annotations
 
 import time
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -18,68 +18,62 @@ _FLOP = 0.6  # of a sparse kernel
 _FUNCTION, _ASSEMBLY = 15.0, 55.0  # for each nonzero of the matrix, by finite elements
 _STENCIL = 0.25  # of those, on a DMDA
 _CALLBACK = 2e5  # a framework in Python, for each call of F; an assembly takes twice that
-_OUR_STEP, _OUR_ROW = 6e4, 15.0  # one of Anderson's steps: its Python, and for each unknown
+_OUR_STEP, _OUR_ROW = 6e4, 15.0  # one of our steps: its Python, and for each unknown
 _DENSE_FLOP, _FACTOR_ENTRY, _FACTOR_ROW = 0.04, 16.0, 1100.0  # a multifrontal factorization
 _SOLVE_ENTRY, _SOLVE_ROW = 1.5, 250.0  # and its solve
 _CYCLE = 18.0  # of hypre's multigrid, for each nonzero
 _CYCLES_PER_SET_UP = 4.5  # of an algebraic multigrid
+_PRICELESS = 1e9  # iterations; a dearer Jacobian changes no decision
 _UNKNOWN_FILL = 8.0  # of a factorization that reports nothing
-
-
-class Work(NamedTuple):
-    """Of one of Newton's steps with a new PC, in flops or in seconds."""
-
-    function: float
-    assembly: float
-    set_up: float
-    solve: float
 
 
 class Prices:
     def __init__(self, given: float | str, layout: Layout) -> None:
         self._given, self._layout = given, layout
         self.now = time.perf_counter if given == "measured" else PETSc.Log.getFlops
+        self.work = dict.fromkeys(("function", "assembly", "set_up", "solve"), 0.0)  # by `now`
+        self.differences = 0  # evaluations of F in the last assembly
         self.function = self.assembly = self.set_up = 0.0
-        self._occasions = 0
         self.application = 1.0  # of the PC, with a product by the matrix
-        self.our_step = _OUR_STEP * layout.comm.size + _OUR_ROW * layout.global_size
+        self.overhead = _OUR_STEP * layout.comm.size + _OUR_ROW * layout.global_size
+        self._occasions = 0
+
+    @property
+    def step(self) -> float:
+        """With an old Jacobian."""
+        return self.function + self.application + self.overhead
 
     @property
     def jacobian(self) -> float:
-        """With its PC, in iterations."""
-        return (self.assembly + self.set_up) / (self.function + self.application + self.our_step)
+        """With its PC, in such steps."""
+        return (self.assembly + self.set_up) / self.step
 
-    def wants_to_learn(self) -> bool:
-        """Ask at each of Newton's own steps. The first pays for symbolic work too."""
+    def learn(self, snes: Any, iterations: int) -> None:
+        """From the `work` of one of Newton's own steps, whose KSP took so many iterations."""
         self._occasions += 1
-        return self._occasions in (1, 2, 8)
-
-    def learn(self, snes: Any, work: Work, iterations: int, differences: int) -> None:
-        """The solve took so many `iterations`, and the assembly so many evaluations of F."""
+        if self._occasions not in (1, 2, 8):  # the first pays for symbolic work too
+            return
         unit = 1e9 if self._given == "measured" else _FLOP
-        self.function, self.assembly, self.set_up, solve = (
-            unit * self._layout.ranks.sum(np.array(work, float))
-        ).tolist()
-        self.application = max(solve / max(iterations, 1), 1.0)
+        work = unit * self._layout.ranks.sum(np.array(list(self.work.values())))
+        self.function, self.assembly, self.set_up, solve = work.tolist()
+        self.application = max(solve / iterations, 1.0)
         if self._given == "measured":
             return
         nonzeros = matrices.nonzeros(snes.getJacobian()[1])
-        self._add_callbacks(snes, nonzeros, differences)
+        self._add_callbacks(snes, nonzeros)
         self._add_uncounted(matrices.working_pc(snes.getKSP()), nonzeros)
-        if matrices.is_matrix_free(snes.getJacobian()[0]):
-            self.application += self.function
         if not isinstance(self._given, str):
-            factor = self._given / self.jacobian
+            factor = min(self._given, _PRICELESS) / self.jacobian
             self.assembly, self.set_up = factor * self.assembly, factor * self.set_up
 
-    def _add_callbacks(self, snes: Any, nonzeros: float, differences: int) -> None:
+    def _add_callbacks(self, snes: Any, nonzeros: float) -> None:
         """Few count their flops, and none its traffic."""
         if snes.getDM().getType() == "da":
             nonzeros *= _STENCIL
         call = _CALLBACK * self._layout.comm.size if stepper.is_called_from_python() else 0.0
         function = _FUNCTION * nonzeros + call
         self.function += function
-        self.assembly += _ASSEMBLY * nonzeros + 2 * call + differences * function
+        self.assembly += _ASSEMBLY * nonzeros + 2 * call + self.differences * function
 
     def _add_uncounted(self, pc: Any, nonzeros: float) -> None:
         rows, kind = self._layout.global_size, pc.getType()

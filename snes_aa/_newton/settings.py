@@ -5,18 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .._options.settings import Reader, Settings
-from .constants import WINDOW
 
 
 @dataclass(frozen=True)
 class NewtonSettings(Settings):
+    jacobian: str  # "current" or "lagged"
     jacobian_cost: float | str  # in iterations; or "auto" or "measured"
 
     @classmethod
     def read(cls, read: Reader) -> NewtonSettings:
-        m = read("m", default=str(WINDOW))
+        m = read("m", default="10")
         plain = {"scale": 1.0, "pc": "none", "reuse": False, "history_precision": "double"}
-        own = {name: read(name) for name in ("monitor", "jacobian_cost")}
+        own = {name: read(name) for name in ("jacobian", "jacobian_cost", "monitor")}
         return cls(f"AANewton({m})", m, **plain, **own)  # type: ignore[arg-type]
 
     @property
@@ -26,4 +26,4 @@ class NewtonSettings(Settings):
     def describe(self) -> list[str]:
         cost = self.jacobian_cost
         shown = cost if isinstance(cost, str) else f"{cost:g} iterations"
-        return [f"method: {self.name}", f"jacobian cost: {shown}"]
+        return [f"method: {self.name}", f"jacobian: {self.jacobian}, jacobian cost: {shown}"]

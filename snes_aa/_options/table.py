@@ -107,6 +107,9 @@ OPTIONS = {
     ),
     "fields": Option("auto", _FIELDS, "Where Auto learns the fields from"),
     "root": Option("any", _choice("any", "stable"), "Which root Auto looks for"),
+    "jacobian": Option(
+        "current", _choice("current", "lagged"), "Whether AANewton may step with an old Jacobian"
+    ),
     "jacobian_cost": Option("auto", _COST, "What a new Jacobian costs AANewton, in iterations"),
     "monitor": Option("false", _FLAG, "Print window, damping, gain, condition and evaluations"),
 }

@@ -10,7 +10,7 @@ from typing import Any, Callable, ClassVar, TypeVar, cast
 
 from petsc4py import PETSc
 
-from .._host import bounds, capi, compat, defaults, idle_matrix, jacobian, locks, members
+from .._host import bounds, capi, compat, defaults, idle_matrix, jacobian, locks, private
 from .._host.problem import Problem
 from .._iterates.protocol import Strategy
 from .._iterates.record import Record
@@ -92,7 +92,7 @@ class Solver:
             raise ValueError("this snes_aa solver belongs to another SNES: make one for each")
         self._handle = snes.handle
         _attached[snes.handle] = None
-        self._members = members.of(snes)
+        self._members = private.members(snes)
         self._defaults = defaults.Defaults(snes, self._limits)
         self._claim_the_ksp()
 

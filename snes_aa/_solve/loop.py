@@ -29,7 +29,8 @@ def solve(problem: Problem, workspace: Workspace, records: list[Record]) -> None
         return
     if not problem.on_any_rank(problem.stopped_by_user):
         problem.x.array[:], problem.keeps_first_matrix = start, True
-        members.reason, members.iteration = Reason.ITERATING, 0
+        members.reason = Reason.ITERATING
+        problem.snes.setIterationNumber(0)
         jacobian.forget_failure(problem.snes)
         records.clear()
         _attempt(problem, workspace, records)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any, Callable, ClassVar
 
 from petsc4py import PETSc
 
-from .._host import compat, jacobian, line_search, locks, newtonls, sharing
+from .._host import bounds, compat, jacobian, locks, newtonls, private, sharing
+from .._host.line_search import LineSearch
 from .context import Solver
 
 
@@ -14,19 +16,40 @@ class NewtonSolver(Solver):
     """It has the limits, the matrices and the line search of `newtonls`."""
 
     _limits: ClassVar[dict[str, float]] = {}
+    _warnings: ClassVar[set[str]] = set()  # that this process has printed
     _make_method: Callable[..., Any]
     _method: Any = None
     _key: object = None  # what the method depends on
+    _unsupported = ""  # why this PETSc gets its own Newton
 
     def create(self, snes: PETSc.SNES) -> None:
-        super().create(snes)
-        line_search.default_to_backtracking(self._members)
-        newtonls.loop("newtonls")  # an unsupported PETSc shows now, and no solve pays for the proof
+        LineSearch(snes).default_to_backtracking()
+        try:
+            private.newtonls_loop()
+        except private.Unsupported as error:
+            self._unsupported = str(error)
+        else:
+            super().create(snes)
+
+    def setFromOptions(self, snes: PETSc.SNES) -> None:
+        if not self._unsupported:
+            super().setFromOptions(snes)
 
     def setUp(self, snes: Any) -> None:
         if compat.has_left_npc(snes):
             compat.precondition_function(snes)
-        super().setUp(snes)
+        if self._unsupported:
+            self._fall_back(snes)
+        else:
+            super().setUp(snes)
+
+    def _fall_back(self, snes: PETSc.SNES) -> None:
+        kind = "vinewtonrsls" if bounds.are_visible(snes) else "newtonls"
+        if self._unsupported not in self._warnings and snes.getComm().rank == 0:
+            print(f"warning: {self._unsupported}; {kind} solves instead", file=sys.stderr)
+        self._warnings.add(self._unsupported)
+        newtonls.change_type(snes, kind)
+        snes.setUp()
 
     def _set_up_matrices(self, snes: PETSc.SNES) -> None:
         jacobian.set_up_as_newtonls(snes)
@@ -36,26 +59,35 @@ class NewtonSolver(Solver):
             self._method.destroy()
         self._method = self._key = None
 
+    @property
+    def _work(self) -> tuple[float, float]:
+        """For the launcher, as is the next."""
+        return self._method.work if self._method else (0, 0)
+
+    @property
+    def _remark(self) -> str:
+        return self._method.verdict.rpartition(": ")[2] if self._method else ""
+
     def _describe(self) -> list[str]:
         return [*self._settings.describe(), *(self._method.describe() if self._method else [])]
 
-    def _solve(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
+    def _solve(self, snes: Any, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
         key = self._settings, x.getType(), x.getOwnershipRanges().tobytes(), snes.getKSP().handle
         if key != self._key:
             self.reset(snes)
             jacobian.set_up_as_newtonls(snes)  # our type may be newer than the set-up
             self._method, self._key = self._make_method(self._settings, snes, x), key
         self.records = []
-        view, ranks = self._members, self._method.layout.ranks
+        ranks = self._method.layout.ranks
         # Under -snes_error_if_not_converged, SNESSolve raises once we have returned.
-        # Not by `members.lend`: entering a context manager shows in the time of a tiny solve.
-        raises, view.raises = view.raises, False
+        raises = snes.getErrorIfNotConverged()
+        snes.setErrorIfNotConverged(False)
         try:
             if ranks.parallel:
                 with sharing.exceptions(snes, ranks):
-                    self._method.solve(snes, view, x, self.records)
+                    self._method.solve(snes, self._members, x, self.records)
             else:
-                self._method.solve(snes, view, x, self.records)
+                self._method.solve(snes, self._members, x, self.records)
         except BaseException as error:
             self.reset(snes)
             locks.unlock(x, snes.getFunction()[0])
@@ -63,4 +95,4 @@ class NewtonSolver(Solver):
             locks.discard_work_vectors(snes)
             raise
         finally:
-            view.raises = raises
+            snes.setErrorIfNotConverged(raises)

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 from petsc4py import PETSc
 
-from .._host import line_search, memory
+from .._host import memory
 from .._host.layout import Layout
+from .._host.line_search import LineSearch
 from .._host.problem import Problem
 from .._iterates.iterates import Iterates, LazyIterates, ShortIterates
 from .._iterates.protocol import Strategy
@@ -31,7 +32,7 @@ class Key(NamedTuple):
     def of(cls, snes: PETSc.SNES, members: Any, x: PETSc.Vec, settings: Settings) -> Key:
         vectors = x.getType(), x.getOwnershipRanges().tobytes()
         maps = Choice.of(snes, members, settings.pc)
-        return cls(settings, vectors, maps, line_search.has_post_check(members))
+        return cls(settings, vectors, maps, LineSearch(snes).has_post_check())
 
 
 class Workspace:

@@ -11,6 +11,7 @@ from helpers import IS_COMPLEX, WORLD, Reason, System, c_call, notes, one_rank, 
 from sequences import (
     DIRECT,
     EAGER,
+    LAGGED,
     NEWTON,
     OURS,
     Counted,
@@ -25,7 +26,8 @@ from sequences import (
 from surface import MinimalSurface
 
 VERSION = PETSc.Sys.getVersion()[:2]
-SOLVERS = pytest.mark.parametrize("ours", [OURS, EAGER])
+CURRENT = pytest.mark.parametrize("ours", [OURS, EAGER], ids=["default", "eager"])
+SOLVERS = pytest.mark.parametrize("ours", [OURS, EAGER, LAGGED], ids=["default", "eager", "lagged"])
 real = pytest.mark.skipif(IS_COMPLEX, reason="its F is not analytic, or its PC is real")
 
 
@@ -81,7 +83,7 @@ CONTROLLED = {
 }
 
 
-@SOLVERS
+@CURRENT
 @pytest.mark.parametrize("per_time", [False, True])
 @pytest.mark.parametrize("target", [3, 4])
 @pytest.mark.parametrize("name", CONTROLLED)
@@ -96,7 +98,7 @@ def test_a_controller_that_counts_iterations_takes_newtons_steps(name, target, p
             count += 1
         return count
 
-    assert steps(ours) == pytest.approx(steps(NEWTON), rel=0.2)
+    assert steps(ours) == pytest.approx(steps(NEWTON), rel=0.05)
 
 
 @real
@@ -135,7 +137,7 @@ def bratu(load):
     )
 
 
-@SOLVERS
+@CURRENT
 @pytest.mark.parametrize("after_each", [False, True])
 @pytest.mark.parametrize("transposed", [False, True])
 def test_the_ksp_gives_newtons_sensitivity_afterwards(transposed, after_each, ours):
@@ -153,8 +155,8 @@ def test_the_ksp_gives_newtons_sensitivity_afterwards(transposed, after_each, ou
 
 
 def test_a_matrix_that_the_program_has_filled_afterwards_is_left_alone():
-    run = march(reaction(), EAGER, DIRECT, 8)
-    assert "kept step" in notes(run)
+    run = march(reaction(), LAGGED, DIRECT, 8)
+    assert "old Jacobian" in notes(run)
     matrix, out = run.snes.getJacobian()[0], run.x.duplicate()
     matrix.zeroEntries()
     matrix.shift(2.0)
@@ -168,7 +170,7 @@ def test_a_matrix_that_the_program_has_filled_afterwards_is_left_alone():
 def test_the_minimal_surface(n, ours):
     newton, mine = both(lambda: MinimalSurface(n), "-snes_fd_color", ours=ours)
     same(newton, mine, atol=1e-7)
-    assert abs(mine.iterations - newton.iterations) <= 1
+    assert ours == LAGGED or mine.iterations == newton.iterations
 
 
 @SOLVERS
@@ -246,8 +248,9 @@ def test_bounds_give_the_iterates_of_vinewtonrsls_in_each_solve():
     assert histories(OURS) == histories("-snes_type vinewtonrsls")
 
 
-def test_a_jacobian_that_f_assembles_costs_no_more_evaluations():
-    def evaluations(solver):
+@SOLVERS
+def test_a_jacobian_that_f_assembles(ours):
+    def result(solver):
         problem = reaction()
         residual, assemble = problem.residual, problem.assemble
 
@@ -256,9 +259,11 @@ def test_a_jacobian_that_f_assembles_costs_no_more_evaluations():
             assemble(snes, x, *snes.getJacobian()[:2])
 
         problem.residual, problem.assemble = both_at_once, lambda *_: None
-        return len(march(problem, solver, DIRECT, 15).problem.points)
+        return march(problem, solver, DIRECT, 15)
 
-    assert evaluations(EAGER) <= 1.1 * evaluations(NEWTON)
+    newton, mine = result(NEWTON), result(ours)
+    same(newton, mine)
+    assert ours == LAGGED or len(mine.problem.points) == len(newton.problem.points)
 
 
 @pytest.mark.parametrize("options", ["-snes_mf", "-pc_type none", DIRECT])
@@ -295,7 +300,7 @@ def test_f_may_object_to_a_step_that_newton_does_not_take(objection):
             snes.setConvergedReason(Reason.DIVERGED_FUNCTION_DOMAIN)
 
     problem.residual = residual
-    same(newton, march(problem, EAGER, options, 12))
+    same(newton, march(problem, LAGGED, options, 12))
     assert objections or WORLD.rank
 
 
@@ -339,7 +344,7 @@ def no_root():
 def test_a_failure_is_newtons_own(make, options, ours):
     newton, mine = both(make, options, ours=ours)
     assert mine.reason == newton.reason < 0 and mine.iterations == newton.iterations
-    np.testing.assert_array_equal(mine.solution, newton.solution)
+    np.testing.assert_allclose(mine.solution, newton.solution, rtol=1e-3 if ours == EAGER else 0)
 
 
 def test_a_failure_raises_as_under_newtonls():
@@ -412,7 +417,8 @@ def test_a_full_step_that_raises_the_residual_is_evaluated_once():
 
 
 @pytest.mark.parametrize("options", [DIRECT, "-pc_type jacobi"])
-def test_what_newtons_steps_conserve_is_conserved(options):
+@pytest.mark.parametrize("ours", [EAGER, LAGGED])
+def test_what_newtons_steps_conserve_is_conserved(ours, options):
     n = 24
     jump = np.roll(np.eye(n), 1, 0) - np.eye(n)
     a = 20 * jump.T @ jump
@@ -424,7 +430,7 @@ def test_what_newtons_steps_conserve_is_conserved(options):
         )
         return abs(march(problem, solver, options, 40).solution.mean() - 1)
 
-    assert mass(EAGER) <= max(10 * mass(NEWTON), 1e-14 if options == DIRECT else 1e-8)
+    assert mass(ours) <= max(10 * mass(NEWTON), 1e-14 if options == DIRECT else 1e-8)
 
 
 def by_the_step(snes, iteration, norms, state):
@@ -456,7 +462,7 @@ def test_a_test_of_the_users_own(test):
 
     (newton, theirs, their_ends), (ours, mine, my_ends) = run(NEWTON), run(EAGER)
     same(newton, ours)
-    assert mine == pytest.approx(theirs, rel=0.2) and my_ends == their_ends
+    assert mine == theirs and my_ends == their_ends
 
 
 def test_a_monitor_sees_iterates_with_their_own_residuals():
@@ -469,7 +475,7 @@ def test_a_monitor_sees_iterates_with_their_own_residuals():
 
         run.snes.setMonitor(monitor)
 
-    assert "kept step" in notes(march(reaction(), EAGER, DIRECT, 8, prepare))
+    assert "old Jacobian" in notes(march(reaction(), LAGGED, DIRECT, 8, prepare))
 
 
 def test_the_snes_counts_the_ksps_iterations():
@@ -484,13 +490,13 @@ def test_no_cycle_keeps_petscs_objects_alive():
         pass
     gc.set_debug(gc.DEBUG_SAVEALL)
     try:
-        run = march(reaction(), EAGER, DIRECT, 8)
+        run = march(reaction(), LAGGED, DIRECT, 8)
         gc.collect()
         held = [each for each in gc.garbage if isinstance(each, PETSc.Object) and each]
     finally:
         gc.set_debug(0)
         gc.garbage.clear()
-    assert "kept step" in notes(run) and not held
+    assert "old Jacobian" in notes(run) and not held
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e140])
@@ -506,18 +512,17 @@ def test_extreme_units_and_a_numpy_that_raises(unit):
             return march(problem, solver, f"{DIRECT} -snes_atol 0", 10)
 
     same(result(NEWTON), result(EAGER))
+    same(result(NEWTON), result(LAGGED))
 
 
 @one_rank
-def test_a_failure_after_steps_of_ours_leads_back_to_the_start():
-    """The third Jacobian is singular, once."""
-    problem = bratu([3.4])
-    healthy = problem.jacobian
-    problem.jacobian = lambda u: np.ones((50, 50)) if problem.jacobians == 3 else healthy(u)
-    options = "-ksp_type preonly -pc_type lu -snes_linesearch_type cp"
-    options += " -snes_error_if_not_converged -ksp_error_if_not_converged"
-    ours = start(problem, EAGER, options).run()
+def test_after_a_failure_of_lagged_steps_the_solve_is_newtons_own_with_the_whole_budget():
+    options = "-ksp_type preonly -pc_type lu -snes_error_if_not_converged"
     newton = start(bratu([3.4]), NEWTON, options).run()
-    assert "old PC" in notes(ours) and "from the start again" in notes(ours)
-    assert ours.iterations == newton.iterations
-    np.testing.assert_array_equal(ours.solution, newton.solution)
+    options += f" -snes_max_it {newton.iterations} -snes_max_funcs {newton.evaluations + 1}"
+    run, seen = start(bratu([3.4]), LAGGED, options), []
+    run.snes.setMonitor(lambda snes, iteration, norm: seen.append(iteration))
+    run.run()
+    assert seen.count(0) == 2 and run.iterations == newton.iterations == len(run.records)
+    assert run.evaluations == len(run.problem.points) > newton.evaluations
+    np.testing.assert_array_equal(run.solution, newton.solution)

@@ -107,10 +107,10 @@ def repeats(points):
     return sum(np.array_equal(a, b) for a, b in zip(points, points[1:]))
 
 
-def hold_to_the_contract(problem, sequence, options):
+def hold_to_the_contract(problem, sequence, options, mode):
+    options += f" -snes_aa_jacobian {mode}"
     newton, ours = (start(Coupled(*problem), solver, options) for solver in (NEWTON, OURS))
     model, rtol = newton.problem, newton.snes.getTolerances()[0]
-    counts = np.zeros(2)
     for dt_factor, load_factor in (change for change, times in sequence for _ in range(times)):
         before = newton.solution
         for run in (newton, ours):
@@ -125,24 +125,29 @@ def hold_to_the_contract(problem, sequence, options):
         assert ours.reason > 0
         root = model.root(newton.solution)
         allowed = 10 * np.maximum(model.norms(newton.solution - root), rtol * model.norms(root))
+        if mode == "lagged":  # each equation falls to 100·rtol, or to what that makes of x
+            asked = max(rtol, newton.snes.getTolerances()[1] / newton.norms[0])
+            allowed = np.maximum(allowed, 1e4 * min(asked, 1e-6) * model.norms(root))
         assert (model.norms(ours.solution - root) <= allowed).all()
+        if mode == "lagged":
+            continue
         if "cp" not in options.split():  # that line search repeats a point by itself
             assert repeats(ours.problem.points) <= repeats(model.points)
         # A residual near the tolerance can fall on either side of it.
         tolerance = max(rtol * newton.norms[0], newton.snes.getTolerances()[1])
-        if not any(tolerance / 10 < norm < 10 * tolerance for norm in newton.norms):
-            counts += newton.iterations, ours.iterations
-    assert abs(counts[1] - counts[0]) <= 2 + 0.2 * counts[0]
+        is_near = any(tolerance / 10 < norm < 10 * tolerance for norm in newton.norms)
+        is_sharp = "redundant" in options and not is_near and newton.reason == ours.reason
+        assert abs(ours.iterations - newton.iterations) <= (0 if is_sharp else 1)
 
 
-@settings(max_examples=40, phases=[Phase.generate])
-@given(PROBLEMS, SEQUENCES, OPTIONS)
-def test_the_contract(problem, sequence, options):
-    hold_to_the_contract(problem, sequence, options)
+@settings(max_examples=60, phases=[Phase.generate])
+@given(PROBLEMS, SEQUENCES, OPTIONS, st.sampled_from(["current", "lagged"]))
+def test_the_contract(problem, sequence, options, mode):
+    hold_to_the_contract(problem, sequence, options, mode)
 
 
 @pytest.mark.thorough
 @settings(max_examples=150, phases=[Phase.generate])
-@given(PROBLEMS, SEQUENCES, OPTIONS)
-def test_the_contract_at_length(problem, sequence, options):
-    hold_to_the_contract(problem, sequence, options)
+@given(PROBLEMS, SEQUENCES, OPTIONS, st.sampled_from(["current", "lagged"]))
+def test_the_contract_at_length(problem, sequence, options, mode):
+    hold_to_the_contract(problem, sequence, options, mode)

@@ -29,6 +29,7 @@ from helpers import (
 from sequences import (
     DIRECT,
     EAGER,
+    LAGGED,
     NEWTON,
     OURS,
     diagonal,
@@ -133,7 +134,7 @@ def test_a_right_npc_is_applied():
 
 
 def test_the_jacobian_is_kept_across_solves_until_the_host_changes_it():
-    run = march(reaction(dt=1e-3), EAGER, DIRECT, 4)
+    run = march(reaction(dt=1e-3), LAGGED, DIRECT, 4)
     matrix = run.snes.getJacobian()[0]
     for change, jacobians in [
         (lambda: None, 0),
@@ -148,7 +149,7 @@ def test_the_jacobian_is_kept_across_solves_until_the_host_changes_it():
 
 
 def test_a_kept_jacobian_of_another_problem_is_renewed():
-    run = solve(stiff(), EAGER, DIRECT)
+    run = solve(stiff(), LAGGED, DIRECT)
     other = contraction(40)
     run.problem.function = lambda x: -other.function(x)
     run.problem.jacobian = lambda x: -other.jacobian(x)
@@ -161,21 +162,23 @@ def test_a_kept_jacobian_that_is_far_too_large_gives_no_success_by_short_steps()
     system = System(
         lambda x: factor[0] * (x - factor[0] ** 0.01), np.ones(12), lambda x: factor[0] * np.eye(12)
     )
-    run = solve(system, OURS, DIRECT)
+    run = solve(system, LAGGED, DIRECT)
     factor[0] = 1.0
     assert run.run().reason > 0
     np.testing.assert_allclose(run.solution, 1)
 
 
-@pytest.mark.parametrize("cost, most", [(0, 1.0), (1000, 0.15)])
-def test_the_cost_decides(cost, most):
-    theirs = march(reaction(), NEWTON, DIRECT, 40).problem.jacobians
-    ours = march(reaction(), snes_aa.AANewton(jacobian_cost=cost), DIRECT, 40).problem.jacobians
-    assert ours == theirs if cost == 0 else ours <= most * theirs
+def test_the_cost_decides():
+    def jacobians(cost):
+        solver = snes_aa.AANewton(jacobian="lagged", jacobian_cost=cost)
+        return march(reaction(dt=0.05), solver, DIRECT, 20).problem.jacobians
+
+    theirs = march(reaction(dt=0.05), NEWTON, DIRECT, 20).problem.jacobians
+    assert jacobians(1e308) == jacobians(1000) < 0.15 * theirs < jacobians(0)
 
 
 def test_a_new_jacobian_is_solved_with_the_old_factors_and_the_ksp_is_left_as_it_was():
-    options = f"{DIRECT} -snes_linesearch_type cp"  # which rules out kept steps
+    options = f"{DIRECT} -snes_linesearch_type cp"
     newton, ours = (march(reaction(), solver, options, 10) for solver in (NEWTON, EAGER))
     np.testing.assert_allclose(ours.solution, newton.solution, rtol=1e-8)
     assert ours.problem.jacobians == newton.problem.jacobians and "old PC" in notes(ours)
@@ -183,21 +186,21 @@ def test_a_new_jacobian_is_solved_with_the_old_factors_and_the_ksp_is_left_as_it
     assert len({(ksp.getType(), *ksp.getTolerances()) for ksp in ksps}) == 1
 
 
-def test_a_prediction_pays_at_a_fixed_step():
+def test_extrapolation_pays_at_a_fixed_step():
     with_it, without = (
-        len(march(reaction(), f"{EAGER} -snes_aa_m {m}", DIRECT, 60).problem.points)
+        len(march(reaction(), f"{LAGGED} -snes_aa_m {m}", DIRECT, 60).problem.points)
         for m in (10, 0)
     )
     assert with_it < 0.8 * without
 
 
-def test_a_prediction_pays_in_load_steps():
+def test_extrapolation_pays_in_load_steps():
     def evaluations(m):
         a, load = second_difference(30), [0.0]
         system = System(
             lambda u: a @ u + u**3 - load[0], np.zeros(30), lambda u: a + np.diag(3 * u * u)
         )
-        run = start(system, f"{EAGER} -snes_aa_m {m}", DIRECT)
+        run = start(system, f"{LAGGED} -snes_aa_m {m}", DIRECT)
         for load[0] in np.arange(1, 61) / 3:
             assert run.run().reason > 0
         return len(system.points)
@@ -252,7 +255,8 @@ def test_the_objective_never_rises():
     assert (np.diff(seen) <= 0).all()
 
 
-def test_a_null_space():
+@pytest.mark.parametrize("solver", [OURS, EAGER, LAGGED])
+def test_a_null_space(solver):
     n = 30
     ring = 2 * np.eye(n) - np.roll(np.eye(n), 1, 0) - np.roll(np.eye(n), -1, 0)
     difference = np.roll(np.eye(n), 1, 0) - np.eye(n)
@@ -269,7 +273,7 @@ def test_a_null_space():
     def attach(run):
         run.snes.getJacobian()[0].setNullSpace(PETSc.NullSpace().create(constant=True))
 
-    newton, ours = both(make, "-pc_type jacobi", attach)
+    newton, ours = sequences.both(make, "-pc_type jacobi", attach, solver)
     ours.assert_solved()
     np.testing.assert_allclose(ours.solution, newton.solution, atol=1e-6)
 
@@ -353,7 +357,7 @@ def integrate(solver, options, n=12):
 @pytest.mark.parametrize("kind", ["beuler", "bdf", "arkimex"])
 def test_time_steps_share_jacobians(kind):
     expected, theirs = integrate(NEWTON, f"-ts_type {kind}")
-    found, ours = integrate(OURS, f"-ts_type {kind}")
+    found, ours = integrate(LAGGED, f"-ts_type {kind}")
     np.testing.assert_allclose(found, expected, rtol=1e-5)
     assert ours <= 0.6 * theirs
 
@@ -371,7 +375,7 @@ def test_rosenbrock_gives_what_it_gives_under_newtonls(options):
 def test_a_steady_state_needs_no_new_jacobians():
     options = "-ts_type beuler -ts_dt 500 -ts_max_time 25000"
     expected, theirs = integrate(NEWTON, options)
-    found, ours = integrate(OURS, options)
+    found, ours = integrate(LAGGED, options)
     np.testing.assert_allclose(found, expected, rtol=1e-7)
     assert ours <= theirs / 2
 
@@ -381,14 +385,14 @@ def test_a_tiny_ode_is_left_to_newtonls_unless_a_cost_is_given():
     expected, theirs = integrate(NEWTON, "-ts_type beuler", n=2)
     found, ours = integrate(OURS, "-ts_type beuler", n=2)
     assert (found.tolist(), ours) == (expected.tolist(), theirs)
-    assert integrate(OURS, "-ts_type beuler -snes_aa_jacobian_cost 10", n=2)[1] < theirs / 2
+    assert integrate(LAGGED, "-ts_type beuler", n=2)[1] < theirs / 2
 
 
 @one_rank
 def test_the_monitor_names_the_steps_and_the_view_gives_totals(capfd):
-    run = march(reaction(), EAGER, f"{DIRECT} -snes_aa_monitor -snes_view", 10)
+    run = march(reaction(), LAGGED, f"{DIRECT} -snes_aa_monitor -snes_view", 10)
     printed = capfd.readouterr().out
-    assert all(step in printed for step in ("new Jacobian, new PC", "prediction", "kept step"))
+    assert all(step in printed for step in ("new Jacobian, new PC", "extrapolated", "old Jacobian"))
     assert f"solves: 10, Jacobians: {run.problem.jacobians}," in printed
 
 
@@ -399,7 +403,7 @@ def test_the_cost_is_counted_alike_in_every_run():
 
 
 def test_it_stands_aside_where_it_gains_nothing():
-    run = march(reaction(), f"{OURS} -snes_aa_jacobian_cost 0", DIRECT, 8)
+    run = march(reaction(), f"{OURS} -snes_aa_jacobian_cost 0", DIRECT, 6)
     assert notes(run).split().count("Newton's") == run.iterations == len(run.records)
 
 

@@ -1,15 +1,13 @@
-"""The members of a SNES that a native type reads or writes directly.
+"""All that we use of PETSc and that has no public function: members of a SNES, and Newton's loop.
 
-No layout is assumed. Each member is looked for on a scratch SNES, by its getter or its setter,
-and its place is proved before it is trusted.
+A type in C writes these members directly. No layout is assumed: each is looked for on a scratch
+SNES, by a getter or a setter, and its place is proved before it is trusted.
 """
 
 from __future__ import annotations
 
-import contextlib
 import ctypes
 import functools
-from collections.abc import Iterator
 from ctypes import c_bool, c_int, c_void_p, sizeof
 from typing import Any
 
@@ -22,20 +20,18 @@ from .capi import Int, Real
 _WORD = sizeof(c_void_p)
 SCRATCH = "snes_aa_scratch_"  # the prefix of a SNES that only serves to prove something
 
-# By name: the type, the getter, and how many results that has before and after this one.
+Method = ctypes.PYFUNCTYPE(c_int, c_void_p)  # of a SNES type
+
+# Those without a setter: the type, the getter, and how many results that has before and after.
 _WITH_GETTERS: dict[str, tuple[Any, ...]] = {
     "linear_iterations": (Int, "SNESGetLinearSolveIterations", 0, 0),
     "linear_failures": (Int, "SNESGetLinearSolveFailures", 0, 0),
     "step_failures": (Int, "SNESGetNonlinearStepFailures", 0, 0),
-    # Under -snes_error_if_not_converged, PETSc 3.20 to 3.25 let its setter write only success.
-    "reason": (c_int, "SNESGetConvergedReason", 0, 0),
     "evaluations": (Int, "SNESGetNumberFunctionEvals", 0, 0),
-    "norm": (Real, "SNESGetFunctionNorm", 0, 0),
-    "iteration": (Int, "SNESGetIterationNumber", 0, 0),
-    "lag": (Int, "SNESGetLagJacobian", 0, 0),
-    "pc_lag": (Int, "SNESGetLagPreconditioner", 0, 0),
     "x_norm": (Real, "SNESGetSolutionNorm", 0, 0),
     "step_norm": (Real, "SNESGetUpdateNorm", 0, 0),
+    # Under -snes_error_if_not_converged, PETSc 3.20 to 3.25 let its setter write only success.
+    "reason": (c_int, "SNESGetConvergedReason", 0, 0),
     # Their setter would stop a later type on PETSc 3.18 from giving its own defaults.
     "stol": (Real, "SNESGetTolerances", 2, 2),
     "max_it": (Int, "SNESGetTolerances", 3, 1),
@@ -43,34 +39,63 @@ _WITH_GETTERS: dict[str, tuple[Any, ...]] = {
 }
 
 
-def of(snes: PETSc.SNES) -> Any:
-    """A live view of that SNES's members."""
-    return _view().from_address(snes.handle)
+class Unsupported(RuntimeError):
+    """A check of this module has failed."""
+
+    def __init__(self, what: str) -> None:
+        version = "{}.{}".format(*PETSc.Sys.getVersion())
+        super().__init__(f"snes_aa does not support PETSc {version}: it cannot locate {what}")
+
+
+def members(snes: PETSc.SNES | int) -> Any:
+    """A live view of the members of that SNES, or of the one at that address."""
+    return _view().from_address(snes if isinstance(snes, int) else snes.handle)
+
+
+def destroy_matrices(snes: PETSc.SNES) -> None:
+    """SNESSetJacobian can replace them, but not take them away."""
+    for member in (_view().operator, _view().matrix):
+        capi.call("MatDestroy", c_void_p(snes.handle + member.offset))
 
 
 def destroy_bounds(snes: PETSc.SNES) -> None:
     """As PETSc's types for bounds do. SNESDestroy does not."""
     for member in (_view().lower, _view().upper):
         capi.call("VecDestroy", c_void_p(snes.handle + member.offset))
-    of(snes).has_bounds = False
+    members(snes).has_bounds = False
 
 
-@contextlib.contextmanager
-def lend(view: Any, **values: Any) -> Iterator[None]:
-    """Give members other values for a while."""
-    own = {name: getattr(view, name) for name in values}
-    for name, value in values.items():
-        setattr(view, name, value)
-    try:
-        yield
-    finally:
-        for name, value in own.items():
-            setattr(view, name, value)
+@functools.cache
+def newtonls_loop() -> Any:
+    """It keeps no data of its own, and so runs on a SNES of any type. It is not exported."""
+    snes = PETSc.SNES().create(PETSc.COMM_SELF)
+    x = PETSc.Vec().createSeq(1, comm=PETSc.COMM_SELF)
+    f, calls = x.duplicate(), []
+    snes.setType("newtonls")
+    snes.setFunction(lambda *_: None, f)
+    snes.setOptionsPrefix(SCRATCH)
+
+    def stand_in(handle: int) -> int:
+        calls.append(handle)
+        snes.setConvergedReason(snes.ConvergedReason.CONVERGED_ITS)
+        return 0
+
+    view, callback = members(snes), Method(stand_in)
+    native = view.set_up, view.solve
+    view.set_up = view.solve = ctypes.cast(callback, c_void_p).value
+    snes.solve(None, x)
+    view.set_up, view.solve = native
+    _require(calls == [snes.handle] * 2, "the loop of newtonls")
+    for scratch in (snes, x, f):
+        scratch.destroy()
+    return Method(native[1])
 
 
-def header_size() -> int:
-    """Of the part of a SNES that a getter may check."""
-    return int(_view().convergence_test.offset)
+def constructor(kind: str) -> Any:
+    """Of a registered type."""
+    found, types = c_void_p(), c_void_p.in_dll(capi.library, "SNESList")
+    capi.call("PetscFunctionListFind_Private", types, kind.encode(), ctypes.byref(found))
+    return Method(found.value or 0)
 
 
 @functools.cache
@@ -79,11 +104,11 @@ def _view() -> Any:
     vecs = [PETSc.Vec().createSeq(1, comm=PETSc.COMM_SELF) for _ in range(4)]
     places = _pointers(snes, *vecs[:3])
     header, end = places["convergence_test"][0], places["upper"][0] + _WORD
-    places["solve"] = header + 3 * _WORD, c_void_p  # `newtonls` proves this one
+    places["solve"] = header + 3 * _WORD, c_void_p  # `newtonls_loop` proves this one
     places["set_up"] = header + 2 * _WORD, c_void_p  # and this one
-    places["has_bounds"] = first(snes, end, c_bool, True), c_bool
-    places["on_bound_within"] = _on_bound_within(snes, places["lower"][0]), Real
-    places["uses_ksp"] = _uses_ksp(snes, places["line_search"][0] + _WORD), c_bool
+    places["has_bounds"] = _first(snes, end, c_bool, True), c_bool
+    line_search = _first(snes, 0, c_void_p, capi.get("SNESGetLineSearch", snes))
+    places["uses_ksp"] = _uses_ksp(snes, line_search + _WORD), c_bool
     places["dm_is_automatic"] = _dm_is_automatic(snes, header), c_bool
     for name, (kind, *getter) in _WITH_GETTERS.items():
         places[name] = _by_getter(snes, header, end, kind, *getter), kind
@@ -91,7 +116,6 @@ def _view() -> Any:
         ("has_initial_function", "SNESSetInitialFunction", vecs[3]),
         ("domain_error", "SNESSetFunctionDomainError"),
         ("jacobian_domain_error", "SNESSetJacobianDomainError"),
-        ("raises", "SNESSetErrorIfNotConverged", c_int(1)),
     ):
         places[name] = _by_setter(snes, end, *setter), c_bool
     for name in ("lower", "upper"):
@@ -101,7 +125,7 @@ def _view() -> Any:
 
     fields, at = [], 0
     for name, (offset, kind) in sorted(places.items(), key=lambda item: item[1][0]):
-        require(offset >= at, name)
+        _require(offset >= at, name)
         fields += [(f"_before_{name}", ctypes.c_char * (offset - at)), (name, kind)]
         at = offset + sizeof(kind)
     return type("Members", (ctypes.Structure,), {"_fields_": fields})
@@ -115,8 +139,7 @@ def _pointers(
     upper.set(PETSc.INFINITY)
     snes.setVariableBounds(lower, upper)
     # Any functions that a SNES does not hold will do as markers, since this one never runs.
-    hook, test, bounds, monitor = map(capi.address, ("VecSum", "VecMax", "VecMin", "VecAbs"))
-    capi.call("SNESMonitorSet", snes, c_void_p(monitor), None, None)
+    hook, test, bounds = map(capi.address, ("VecSum", "VecMax", "VecMin"))
     capi.call("SNESSetUpdate", snes, c_void_p(hook))
     capi.call("SNESSetConvergenceTest", snes, c_void_p(test), None, None)
     capi.call("SNESVISetComputeVariableBounds", snes, c_void_p(bounds))
@@ -126,49 +149,40 @@ def _pointers(
         "operator": matrices[0].handle,
         "matrix": matrices[1].handle,
         "update_hook": hook,
-        "monitor": monitor,  # the first
         "convergence_test": test,
         "bounds_callback": bounds,
         "function": function.handle,
         "lower": lower.handle,
         "upper": upper.handle,
-        "line_search": capi.get("SNESGetLineSearch", snes),
     }
     for matrix in matrices:
         matrix.destroy()
-    return {name: (first(snes, 0, c_void_p, value), c_void_p) for name, value in markers.items()}
+    return {name: (_first(snes, 0, c_void_p, value), c_void_p) for name, value in markers.items()}
 
 
-def first(owner: PETSc.Object, start: int, kind: Any, value: object) -> int:
+def _first(owner: PETSc.Object, start: int, kind: Any, value: object) -> int:
     for offset in range(start, 1024 * _WORD, sizeof(kind)):
         if kind.from_address(owner.handle + offset).value == value:
             return offset
-    raise _unsupported("a pointer")
+    raise Unsupported("a pointer")
 
 
 def _uses_ksp(snes: PETSc.SNES, offset: int) -> int:
     """It has neither getter nor setter, but PETSc's own types set it."""
     for native, uses in (("anderson", False), ("newtonls", True), ("nrichardson", False)):
         snes.setType(native)
-        require(c_bool.from_address(snes.handle + offset).value == uses, "uses_ksp")
-    return offset
-
-
-def _on_bound_within(snes: PETSc.SNES, lower: int) -> int:
-    """The tolerance precedes the bounds, and is known by its default."""
-    offset = first(snes, lower - _WORD, Real, Real(1e-8).value)
-    require(offset < lower, "on_bound_within")
+        _require(c_bool.from_address(snes.handle + offset).value == uses, "uses_ksp")
     return offset
 
 
 def _dm_is_automatic(snes: PETSc.SNES, header: int) -> int:
     """The flag follows the pointer to the DM."""
     dm = snes.getDM()
-    offset = first(snes, header, c_void_p, dm.handle) + _WORD
+    offset = _first(snes, header, c_void_p, dm.handle) + _WORD
     flag = c_bool.from_address(snes.handle + offset)
     was_set = flag.value
     snes.setDM(dm)
-    require(was_set and not flag.value, "dm_is_automatic")
+    _require(was_set and not flag.value, "dm_is_automatic")
     return offset
 
 
@@ -178,11 +192,11 @@ def _by_getter(snes: PETSc.SNES, header: int, end: int, kind: Any, name: str, *o
     ctypes.memmove(copy.ctypes.data, snes.handle, header)
     answer = kind(capi.get(name, c_void_p(copy.ctypes.data), kind, *others))
     offset = copy.tobytes().find(bytes(answer), header)
-    require(offset > 0 and offset % sizeof(kind) == 0, name)
+    _require(offset > 0 and offset % sizeof(kind) == 0, name)
     member = kind.from_address(snes.handle + offset)
     for value in (12345, member.value):
         member.value = value
-        require(capi.get(name, snes, kind, *others) == value, name)
+        _require(capi.get(name, snes, kind, *others) == value, name)
     return offset
 
 
@@ -193,15 +207,10 @@ def _by_setter(snes: PETSc.SNES, end: int, name: str, *arguments: Any) -> int:
     changed = [
         at for at, byte in enumerate(ctypes.string_at(snes.handle, end)) if byte != before[at]
     ]
-    require(len(changed) == 1, name)
+    _require(len(changed) == 1, name)
     return changed[0]
 
 
-def require(holds: bool, what: str) -> None:
+def _require(holds: bool, what: str) -> None:
     if not holds:
-        raise _unsupported(what)
-
-
-def _unsupported(what: str) -> Exception:
-    version = "{}.{}".format(*PETSc.Sys.getVersion())
-    return RuntimeError(f"snes_aa does not support PETSc {version}: it cannot locate {what}")
+        raise Unsupported(what)

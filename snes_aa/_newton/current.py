@@ -1,0 +1,184 @@
+"""-snes_aa_jacobian current: Newton's own iterates, with cheaper linear solves.
+
+Each J·d = F starts from the steps of earlier solves, and goes on over a lagged preconditioner.
+It stops at a forcing term that is small beside the linearization error.
+"""
+
+from __future__ import annotations
+
+import collections
+import math
+
+from .._host.layout import Array, Layout
+from .accuracy import ErrorWeights
+from .back_off import BackOff
+from .iteration import Iteration
+from .krylov import Forcing, LinearSystem
+from .linear import PETSC_RTOL, LinearSolver
+from .pairs import Pairs
+from .prices import Prices
+
+FORCING = 0.03  # of the linearization error, which the linear residual may add
+LOOSEST = 1e-3  # of a step, whatever that error
+CONTRACTING = 0.1  # where Newton's rate is above this, a small change of a step can lead far away
+MARGIN = 10.0  # between a residual and the goal, for one not to matter beside the other
+FEWEST = 3  # applications that a lagged PC can hope to do with
+REMEMBERED = 3  # the first so many steps of a solve serve later solves
+
+
+class Current:
+    def __init__(
+        self, layout: Layout, linear: LinearSolver, prices: Prices, weights: ErrorWeights, m: int
+    ) -> None:
+        self._layout, self._linear, self._prices, self._weights = layout, linear, prices, weights
+        self._pairs = Pairs(layout, 2 * m + 1)
+        self._steps = [
+            collections.deque[Array](maxlen=math.ceil(0.6 * m)) for _ in range(REMEMBERED)
+        ]
+        self._curvatures: dict[int, float] = {}  # ‖F‖ after over ‖F‖² before, by iteration
+        self._tries: dict[int, BackOff] = collections.defaultdict(BackOff)  # by iteration
+        self._spent, self._uses = (
+            0.0,
+            0,
+        )  # on the present PC, its set-up counted in; 0 if it is stale
+        self._has_drifted = False  # J, so that old factors do not solve at once
+        self.savings = 0.0
+
+    def solve(self, iteration: Iteration, may_loosen: bool) -> None:
+        """`may_loosen` if nobody but the line search has a say in a good step."""
+        rate = math.nan
+        while not iteration.members.reason and iteration.assemble():
+            index, before = iteration.count, iteration.norm
+            expected = self._curvatures.get(index, math.nan) * before
+            if math.isnan(expected) or rate**2 > CONTRACTING:
+                expected = rate**2
+            system = None
+            forcing = self.forcing(iteration, expected if may_loosen else 0.0)
+            if before > 0 and (may_loosen or self._linear.is_direct):
+                system = self.solve_cheaply(iteration, forcing, rate)
+            if system is None and not self.solve_anew(iteration):
+                return
+            if index < REMEMBERED and self._guess_pays():
+                self._steps[index].append(iteration.y.array_r.copy())
+            if not iteration.search():
+                return
+            self._report(iteration, system, is_loose=forcing.share > 0 and iteration.damping == 1)
+            rate = iteration.norm / (before or 1.0)
+            self._curvatures[index] = rate / (before or 1.0)
+
+    def _report(self, iteration: Iteration, system: LinearSystem | None, is_loose: bool) -> None:
+        """A loose step is first solved in full, if its error could show in the count or the answer."""
+        if system is None:
+            return iteration.report("new Jacobian, new PC", lambda: True)
+        if is_loose and (iteration.norm <= iteration.goal or MARGIN * system.norm > iteration.norm):
+            self._refine(system, iteration)
+            is_loose = False
+
+        def confirm() -> bool:  # for a test of the user's own, which may end before the goal
+            has_moved = is_loose and self._refine(system, iteration)
+            return not has_moved or iteration.test(iteration.x.norm()) > 0
+
+        is_new = self._linear.matrix_state() == self._linear.pc_source
+        note = f"{'new' if is_new else 'old'} PC, {system.applications} linear iterations"
+        iteration.report(f"new Jacobian, {note}", confirm)
+
+    def forcing(self, iteration: Iteration, expected: float) -> Forcing:
+        """For a step that is `expected` to contract ‖F‖ so far. NaN is not known."""
+        norm = iteration.norm
+        in_full = self._in_full(iteration, norm)
+        if expected * norm < MARGIN * iteration.goal and not self._obeys_ksp(iteration):
+            return in_full  # it may be the last
+        share = min(FORCING * expected, LOOSEST) if expected < CONTRACTING else PETSC_RTOL
+        if self._linear.is_direct:
+            return Forcing(max(share * norm, in_full.residual), share) if share else in_full
+        residual = share * norm if share > PETSC_RTOL else 0.0
+        return Forcing(max(residual, in_full.residual), MARGIN * LOOSEST)
+
+    def _in_full(self, iteration: Iteration, norm: float) -> Forcing:
+        """To the goal, or as far as Newton's own solves get."""
+        return Forcing(max(iteration.goal / MARGIN, self._linear.usual_share() * norm), 0.0)
+
+    def _obeys_ksp(self, iteration: Iteration) -> bool:
+        """Any other tolerance than PETSc's is the user's own choice."""
+        linear = self._linear
+        return not linear.is_direct and (linear.ksp.rtol != PETSC_RTOL or iteration.snes.getUseEW())
+
+    def solve_cheaply(
+        self, iteration: Iteration, forcing: Forcing, rate: float
+    ) -> LinearSystem | None:
+        """Into y. None if Newton's own solve is the cheaper, or if ours has failed."""
+        linear, prices, index = self._linear, self._prices, min(iteration.count, REMEMBERED)
+        # After a damped step, the least change can lead far away.
+        if iteration.damping < 1 or not (linear.pc_source and linear.is_refinable()):
+            return None
+        keeps_pc, obeys_ksp = self._keeps_pc(rate), self._obeys_ksp(iteration)
+        guesses = [] if obeys_ksp or index == REMEMBERED else list(self._steps[index])
+        is_looser = (
+            forcing.residual > MARGIN * max(linear.usual_share(), PETSC_RTOL) * iteration.norm
+        )
+        saves_iterations = not (linear.is_direct or obeys_ksp) and (is_looser or bool(guesses))
+        if not ((keeps_pc or saves_iterations) and self._tries[index].allows_a_try()):
+            return None
+
+        if not keeps_pc:
+            iteration.call(linear.set_up)
+        system = LinearSystem(iteration, self._layout, linear, self._weights, self._pairs)
+        system.start_from(guesses)
+        newtons = prices.set_up + linear.iterations * prices.application
+        budget = newtons / self._price_of_an_application() if keeps_pc else 2 * linear.iterations
+        is_solved = system.solve_as_told(budget) if obeys_ksp else system.solve(forcing, budget)
+        self._tries[index].see(is_solved)
+
+        cost = system.applications * prices.application + system.calls * prices.overhead
+        self._see_cost(cost if keeps_pc else cost + prices.set_up, keeps_pc)
+        self.savings += (newtons if is_solved else 0.0) - (
+            cost if keeps_pc else cost + prices.set_up
+        )
+        self._has_drifted |= system.calls > 1
+        if not is_solved:
+            return None
+        iteration.y.array[:] = system.step
+        return system
+
+    def _keeps_pc(self, rate: float) -> bool:
+        """An iterative solver slows down at once where J changes as much as in a slow step."""
+        linear = self._linear
+        is_stale = not self._uses or (rate > CONTRACTING and not linear.is_direct)
+        pays = self._prices.set_up > FEWEST * self._price_of_an_application()
+        return pays and not is_stale and linear.matrix_state() != linear.pc_source
+
+    def _see_cost(self, cost: float, keeps_pc: bool) -> None:
+        """To renew once a solve costs more than the average so far gives the least average."""
+        self._spent, self._uses = (self._spent + cost, self._uses + 1) if keeps_pc else (cost, 1)
+        if cost * self._uses > self._spent:
+            self._uses = 0
+
+    def solve_anew(self, iteration: Iteration, rtol: float = 0.0) -> bool:
+        """As Newton does, but for a looser `rtol`. Returns whether the SNES may go on."""
+        goes_on = self._linear.solve_newtons(iteration, rtol)
+        self._see_cost(
+            self._prices.set_up + self._linear.iterations * self._prices.application, False
+        )
+        return goes_on
+
+    def _price_of_an_application(self) -> float:
+        return self._prices.application + (self._prices.overhead if self._linear.is_direct else 0.0)
+
+    def _guess_pays(self) -> bool:
+        return self._has_drifted or not self._linear.is_direct
+
+    def _refine(self, system: LinearSystem, iteration: Iteration) -> bool:
+        """Move x to where the step leads if it is solved in full. Returns whether it has moved."""
+        linear, taken = self._linear, system.step
+        (norm,) = self._layout.norms(system.f)
+        budget = system.applications + self._prices.set_up / self._price_of_an_application()
+        if not system.solve(self._in_full(iteration, norm), budget + linear.iterations):
+            iteration.f.array[:], iteration.norm = system.f, norm
+            linear.solve_newtons(iteration)
+        elif system.step is taken:
+            return False
+        else:
+            iteration.y.array[:] = system.step
+        iteration.x.array[:] = system.x - iteration.y.array_r
+        iteration.evaluate()
+        return True

@@ -1,0 +1,168 @@
+"""One solve, in the parts of `newtonls`: assemble, search along a step, test and monitor."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Callable
+
+from petsc4py import PETSc
+
+from .._host import capi, compat, newtonls
+from .._host.compat import Reason
+from .._host.layout import Layout
+from .._host.line_search import LineSearch
+from .._iterates.record import Record
+from .prices import Prices
+
+_KSP_NANORINF = -9
+_LOCAL_MINIMUM = 1e-4  # of ‖JᵀF‖ over ‖F‖, as in newtonls
+
+
+class Iteration:
+    """Each part that can fail sets the SNES's reason as `newtonls` does, and returns False."""
+
+    def __init__(
+        self,
+        snes: Any,
+        members: Any,
+        layout: Layout,
+        search: LineSearch,
+        prices: Prices,
+        record: Callable[[Record], None],
+    ) -> None:
+        self.snes, self.members, self._search = snes, members, search
+        self.x, self.f, self.y = snes.getSolution(), snes.getFunction()[0], snes.getSolutionUpdate()
+        self.count = 0
+        self.norm = self.step_norm = 0.0
+        self.damping = 1.0  # of the last step
+        self.jacobians = 0
+        self._record, self._ranks, self._prices = record, layout.ranks, prices
+        self.call = compat.keep_numpy_error_state()
+        self._logged = members.linear_iterations
+
+    def begin(self) -> bool:
+        """Evaluate and show the first iterate. Returns whether to go on."""
+        members = self.members
+        members.step_failures = members.linear_failures = members.reason = 0
+        if members.has_initial_function:
+            members.has_initial_function = False
+            self.norm = self.f.norm()
+        else:
+            began = self._prices.now()
+            self.evaluate()
+            self._prices.work["function"] = self._prices.now() - began
+        self.rtol, atol, self.stol, _ = self.snes.getTolerances()
+        self.goal = max(self.rtol * self.norm, atol)
+        if self._is_finite():
+            self._show(0.0)
+        return not members.reason
+
+    def evaluate(self) -> None:
+        self.call(self.snes.computeFunction, self.x, self.f)
+        self.norm = self.f.norm()
+
+    def assemble(self) -> bool:
+        snes, members = self.snes, self.members
+        if members.update_hook:
+            self.call(newtonls.call_update_hook, members.update_hook, snes, self.count)
+        self.norm = self.f.norm()  # a stored one, unless that hook has changed F
+        prices, evaluations = self._prices, members.evaluations
+        began = prices.now()
+        self.call(snes.computeJacobian, self.x, *snes.getJacobian()[:2])
+        prices.work["assembly"] = prices.now() - began
+        prices.differences = members.evaluations - evaluations
+        self.jacobians += 1
+        checks = capi.flag("SNESGetCheckJacobianDomainError", snes)
+        if checks and self._ranks.any(members.jacobian_domain_error):
+            return self._end(Reason.DIVERGED_JACOBIAN_DOMAIN)
+        snes.getKSP().setOperators(*snes.getJacobian()[:2])  # the callback may have replaced them
+        return True
+
+    def tolerates(self, ksp_reason: int) -> bool:
+        if ksp_reason >= 0:
+            return True
+        if ksp_reason == _KSP_NANORINF:
+            return self._end(self._unless_outside_domain(Reason.DIVERGED_LINEAR_SOLVE))
+        self.members.linear_failures += 1
+        if self.members.linear_failures >= self.snes.getMaxKSPFailures() >= 0:
+            return self._end(Reason.DIVERGED_LINEAR_SOLVE)
+        return True
+
+    def search(self) -> bool:
+        """x ← x − λ·y, by the user's line search."""
+        members, before = self.members, self.norm
+        failure = self.call(self._search.apply, self.x, self.f, self.norm, self.y)
+        x_norm, self.norm, self.step_norm = self._search.norms()
+        self.damping = self._search.damping()
+        if members.reason or not self._is_finite():
+            return False
+        is_short = self.step_norm < self.stol * x_norm
+        if is_short and self.norm == before and self._search.kind() == "bt":
+            self.evaluate()  # it has not taken the step, and programs read what F has stored
+        if not failure:
+            return True
+        if is_short:
+            return self._end(Reason.CONVERGED_SNORM_RELATIVE)
+        if failure in compat.LINE_SEARCH_REASONS:
+            return self._end(compat.LINE_SEARCH_REASONS[failure])
+        members.step_failures += 1
+        if not members.step_failures >= self.snes.getMaxStepFailures() >= 0:
+            return True
+        is_minimum = self._is_local_minimum()
+        return self._end(Reason.DIVERGED_LOCAL_MIN if is_minimum else Reason.DIVERGED_LINE_SEARCH)
+
+    def report(
+        self, note: str, confirm: Callable[[], bool], window: int = 0, gain: float = 1.0
+    ) -> None:
+        """Make x the next iterate. Success needs the user's test, and then `confirm`."""
+        self.count += 1
+        evaluations = self.snes.getFunctionEvaluations()
+        self._record(Record(self.count, window, self.damping, gain, 1.0, evaluations, 1.0, note))
+        self.members.x_norm, self.members.step_norm = self.x.norm(), self.step_norm
+        self._show(self.members.x_norm, confirm)
+
+    def _show(self, x_norm: float, confirm: Callable[[], bool] = lambda: True) -> None:
+        snes, members = self.snes, self.members
+        snes.setIterationNumber(self.count)
+        snes.setFunctionNorm(self.norm)
+        snes.logConvergenceHistory(self.norm, members.linear_iterations - self._logged)
+        self._logged = members.linear_iterations
+        if not compat.TESTS_BEFORE_MONITORS:
+            self.call(snes.monitor, self.count, self.norm)
+        if not members.reason:
+            reason = self.test(x_norm)
+            if reason > 0 and not confirm():
+                reason = Reason.ITERATING
+            is_last = self.count >= members.max_it
+            members.reason = reason or (Reason.DIVERGED_MAX_IT if is_last else members.reason)
+            snes.setFunctionNorm(self.norm)
+            self.x.norm()  # FESTIM's monitor asks for it on one rank, and counts on the stored one
+        if compat.TESTS_BEFORE_MONITORS:
+            self.call(snes.monitor, self.count, self.norm)
+
+    def test(self, x_norm: float) -> int:
+        norms = x_norm, self.step_norm, self.norm
+        return int(self.call(self.snes.callConvergenceTest, self.count, *norms))
+
+    def _is_finite(self) -> bool:
+        return math.isfinite(self.norm) or self._end(
+            self._unless_outside_domain(compat.DIVERGED_NAN)
+        )
+
+    def _unless_outside_domain(self, reason: int) -> int:
+        is_outside = self._ranks.any(self.members.domain_error)
+        self.members.domain_error = False
+        return Reason.DIVERGED_FUNCTION_DOMAIN if is_outside else reason
+
+    def _is_local_minimum(self) -> bool:
+        if capi.get("SNESGetObjective", self.snes, after=1):
+            return False
+        gradient: PETSc.Vec = self.x.duplicate()
+        self.snes.getJacobian()[0].multTranspose(self.f, gradient)
+        length: Any = gradient.norm()
+        gradient.destroy()
+        return bool(length < _LOCAL_MINIMUM * self.norm)
+
+    def _end(self, reason: int) -> bool:
+        self.members.reason = reason
+        return False

@@ -1,0 +1,45 @@
+"""Calls F at a point that Newton would not have tried, and that F is therefore free to refuse."""
+
+from __future__ import annotations
+
+import math
+
+from petsc4py import PETSc
+
+from .._host import capi, locks
+from .._host.compat import original_exception
+from .._host.layout import Array, Layout
+from .iteration import Iteration
+
+
+def evaluate_at(iteration: Iteration, x: Array, layout: Layout) -> None:
+    """The norm is NaN if F flags its domain, sets a reason or raises. That leaves no other trace.
+
+    An interrupt or a timeout can come as any exception. Unlike a refusal, it does not come again
+    at the same point, and so it reaches the caller.
+    """
+    members = iteration.members
+    iteration.x.array[:] = x
+    error = _attempt(iteration)
+    if error is not None:
+        is_interrupt = isinstance(error, TimeoutError) or not isinstance(error, Exception)
+        if layout.ranks.any(is_interrupt) or _attempt(iteration) is None:
+            raise error
+    if error is not None or layout.ranks.any(bool(members.reason)) or not iteration.norm < math.inf:
+        iteration.f.set(0)
+        iteration.f.array[:] = iteration.norm = math.nan
+    members.domain_error, members.reason = False, 0
+
+
+def _attempt(iteration: Iteration) -> BaseException | None:
+    capi.silence_errors()
+    try:
+        iteration.evaluate()
+    except BaseException as error:
+        original = original_exception(error)
+        locks.unlock(iteration.x)
+        locks.unlock_argument(original)
+        return original
+    finally:
+        PETSc.Sys.popErrorHandler()
+    return None
