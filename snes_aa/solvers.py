@@ -13,6 +13,10 @@ from ._solve.context import Solver
 from ._solve.newton_context import NewtonSolver
 
 
+class _Paper(PaperStrategy):
+    make_rescuer = AutoStrategy.as_rescuer
+
+
 class AA(Solver):
     """AA(m): Anderson acceleration with a constant damping, at one evaluation per iteration.
 
@@ -20,7 +24,7 @@ class AA(Solver):
     prefer a composite or `Auto` there.
     """
 
-    _strategy = PaperStrategy
+    _strategy = _Paper
 
     def _read(self, reader: Reader) -> Settings:
         return PaperSettings.read(reader, optimized=False, composite=False)
@@ -32,7 +36,7 @@ class AAoptD(Solver):
     Those are wasted where the undamped map already converges fast.
     """
 
-    _strategy = PaperStrategy
+    _strategy = _Paper
 
     def _read(self, reader: Reader) -> Settings:
         return PaperSettings.read(reader, optimized=True, composite=False)
@@ -41,7 +45,7 @@ class AAoptD(Solver):
 class AAComposite(Solver):
     """AA(m,AA(n)): a short inner run after each outer step. Three evaluations per iteration."""
 
-    _strategy = PaperStrategy
+    _strategy = _Paper
 
     def _read(self, reader: Reader) -> Settings:
         return PaperSettings.read(reader, optimized=False, composite=True)
@@ -53,7 +57,7 @@ class AAoptDComposite(Solver):
     It wants a cheap F that is scaled so that x − F(x) is a sensible step. Otherwise use `Auto`.
     """
 
-    _strategy = PaperStrategy
+    _strategy = _Paper
 
     def _read(self, reader: Reader) -> Settings:
         return PaperSettings.read(reader, optimized=True, composite=True)

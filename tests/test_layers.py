@@ -9,13 +9,14 @@ import pytest
 from helpers import ROOT
 
 PACKAGE = ROOT / "snes_aa"
-BASE = {"_host", "_options", "_window", "_maps", "_iterates"}
+BASE = {"_options", "_core", "_host", "_maps", "_iterates"}
 MAY_KNOW = {
-    "_host": set(),
     "_options": set(),
-    "_window": {"_host"},
-    "_maps": {"_host"},
-    "_iterates": {"_host", "_maps", "_window"},
+    "_core": {"_options"},
+    "_accelerator": {"_options", "_core"},
+    "_host": {"_core"},
+    "_maps": {"_core", "_host"},
+    "_iterates": {"_core", "_host", "_maps"},
     "_safeguards": BASE,
     "_solve": BASE | {"_safeguards"},
 }
@@ -46,13 +47,13 @@ def test_a_part_knows_only_those_below_it(module):
     part = module.split(".")[1]
     known = {f"{name}.".split(".")[1] for name in imports(module)}
     assert known - {part} <= MAY_KNOW.get(part, STRATEGY)
-    if part == "_window":
-        assert "snes_aa._host.problem" not in imports(module)
+    if part == "_core":
+        assert "petsc4py" not in MODULES[module].read_text("utf-8")
 
 
 def test_there_is_no_circle():
     order = list(graphlib.TopologicalSorter({m: imports(m) for m in MODULES}).static_order())
-    assert order.index("snes_aa._window.gram") < order.index("snes_aa._solve.loop")
+    assert order.index("snes_aa._core.gram") < order.index("snes_aa._solve.loop")
 
 
 def test_only_the_solvers_are_public():

@@ -9,7 +9,7 @@ from helpers import IS_DEBUGGING, python
 
 QUICK = ["host/test_faults.py", "paper/test_methods.py", "options/test_options.py"]
 QUICK += ["newton/test_contract.py"]
-THOROUGH = ["solve", "maps", "safeguards", "auto", "newton", "window"]
+THOROUGH = ["solve", "maps", "safeguards", "auto", "newton", "core"]
 THOROUGH += ["host/test_citizen.py", "host/test_guest.py", "paper/test_rescue.py"]
 COLLECTIVE = QUICK + [pytest.param(path, marks=pytest.mark.thorough) for path in THOROUGH]
 

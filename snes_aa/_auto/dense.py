@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
+from .._core.window import Window
 from .._host import fields
 from .._host.layout import DTYPE, Array, Layout
 from .._iterates.iterates import Iterates
+from .._iterates.vec_window import VecRows
 from .._safeguards import stalls
-from .._window.rows import Rows
-from .._window.window import Window
 from . import constants, rescaled
 from .probes import Response
 from .rescaled import RescaledIterates
@@ -27,7 +27,7 @@ class Dense:
 
     def __init__(self, layout: Layout, window: int, shown: fields.Fields | None) -> None:
         self._layout, self._shown = layout, shown
-        self._window = Window(Rows(layout, window))
+        self._window = Window(VecRows(layout, window))
         self._rows, self._landmarks = map(layout.allocate, (rescaled.VECTORS, stalls.VECTORS))
         self.inverse: Array | None = None
         self._fruitless = 0
@@ -45,7 +45,7 @@ class Dense:
         return self._track(iterates)
 
     def is_slow(self, track: Track) -> bool:
-        return bool(track.idle > 2 + self._layout.global_size // 8)
+        return bool(track.progress.idle > 2 + self._layout.global_size // 8)
 
     def renew(self, track: Track) -> Track | None:
         """Once it is slow. None if new Jacobians bear no fruit."""
@@ -53,7 +53,7 @@ class Dense:
         if not self.is_slow(track):
             return track
         own = track.guard.stalls
-        gained = own.least < constants.FRUIT * own.first or self._least < self._mark / 2
+        gained = own.best.norm < constants.FRUIT * own.first or self._least < self._mark / 2
         self._fruitless, self._mark = 0 if gained else self._fruitless + 1, self._least
         self.inverse = None
         if self._fruitless < constants.FRUITLESS:

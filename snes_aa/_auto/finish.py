@@ -15,6 +15,7 @@ from .._host.layout import Array
 from .._host.problem import Failure
 from .._iterates.protocol import Move, Run
 from .._maps.rounding import at_rounding_level
+from .._safeguards.progress import Progress
 from .constants import AT_REST, BALANCED_SIZES, IMPROVEMENT, UNTOUCHED, WAIT, WAKING
 from .rescaled import RescaledIterates
 
@@ -53,7 +54,7 @@ class Finishing(Run):
         self.iterates, self._problem = run.iterates, run.iterates.problem
         self._first = self._peaks = self._residuals()
         self._success: Success | None = None
-        self._mark, self._idle = math.inf, 0  # a shortfall, and the steps since it was bettered
+        self._progress = Progress(IMPROVEMENT)  # of the shortfall
 
     def _residuals(self) -> Array:
         free = self.iterates.field_norms
@@ -61,9 +62,7 @@ class Finishing(Run):
 
     def advance(self) -> Move:
         if self._has_waited():
-            raise Failure(
-                Reason.DIVERGED_LOCAL_MIN
-            )  # as to the fields; the solve keeps its success
+            raise Failure(Reason.DIVERGED_LOCAL_MIN)  # as to the fields; the success is kept
         try:
             fit, beta, scale, note = self._run.advance()
         finally:
@@ -84,10 +83,10 @@ class Finishing(Run):
         has_woken = (residuals > WAKING * self._peaks).any()
         self._peaks = np.maximum(self._peaks, residuals)
         shortfall = self._shortfalls(residuals).max()
-        if shortfall < IMPROVEMENT * self._mark or has_woken:
-            self._mark, self._idle = shortfall, 0
+        if has_woken:
+            self._progress = Progress(IMPROVEMENT, shortfall)
         else:
-            self._idle += 1
+            self._progress.see(shortfall)
 
     def overrules(self, reason: int) -> bool:
         if reason < 0:
@@ -119,7 +118,7 @@ class Finishing(Run):
         return float(shortfalls.max()), int(shortfalls.argmax())
 
     def _has_waited(self) -> bool:
-        return bool(self._idle >= WAIT + self._problem.snes.getIterationNumber() // 4)
+        return bool(self._progress.idle >= WAIT + self._problem.snes.getIterationNumber() // 4)
 
     def conclude(self, reason: int) -> tuple[int, float]:
         problem, success = self._problem, self._success
@@ -129,7 +128,7 @@ class Finishing(Run):
             and self._is_done_but_for_rounding()
         ):
             reason = Reason.CONVERGED_SNORM_RELATIVE
-        if success is None or (reason < 0 and problem.on_any_rank(problem.stopped_by_user)):
+        if success is None or (reason < 0 and problem.layout.ranks.any(problem.stopped_by_user)):
             return self._run.conclude(reason)
         if success.shortfall > BALANCED_SIZES:
             self._warn(

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._core.stable_fit import NO_FIT
 from .._iterates.iterates import Iterates
-from .._window.fit import NO_FIT
 from . import constants
 
 

@@ -31,11 +31,11 @@ class NoiseTest:
         self._due_after = constants.NOISE_WAIT  # idle steps
 
     def is_due(self, track: Track) -> bool:
-        return track.misled and track.idle >= self._due_after
+        return track.progress.was_misled and track.progress.idle >= self._due_after
 
     def apply(self, track: Track, notes: list[str]) -> Track | None:
-        self._due_after = 2 * track.idle
-        share = noise.floor(track.iterates, track.guard.scale.value, track.idle)
+        self._due_after = 2 * track.progress.idle
+        share = noise.floor(track.iterates, track.guard.scale.value, track.progress.idle)
         if not share:
             return None
         self._knowledge.verdict = f"stopped at the noise in F, {share:.0%} of the residual"
@@ -153,7 +153,7 @@ class Jacobian:
         is_stalled_grid = self._n > constants.TINY and main.guard.stalls.count
         if is_stalled_grid and tracks.least_norm() > WORTH_KEEPING * tracks.first_norm:
             return main
-        tracks.best.see(main.iterates)
+        tracks.keep(main.iterates)
         dense.measure(main.iterates)
         tracks.dense = dense.begin(main.iterates)
         notes.append("took a Jacobian")
@@ -183,7 +183,7 @@ class PlainIteration:
         self._due_at = float(constants.TROUBLE)
 
     def is_due(self, track: Track) -> bool:
-        is_in_trouble = track.misled and track.idle > constants.NOISE_WAIT
+        is_in_trouble = track.progress.was_misled and track.progress.idle > constants.NOISE_WAIT
         return is_in_trouble and self._tracks.evaluations >= self._due_at
 
     def apply(self, track: Track, notes: list[str]) -> Track:

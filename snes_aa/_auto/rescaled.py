@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._core.stable_fit import Fit
+from .._core.window import Norms, Window
 from .._host.fields import Fields
 from .._host.layout import Array, dot
 from .._iterates.iterates import Iterates
-from .._window.fit import Fit
-from .._window.trial import Norms
-from .._window.window import Window
 from .units import Units
 
 VECTORS = 4
@@ -38,7 +37,7 @@ class RescaledIterates(Iterates):
         self._window.clear()
         self._window.begin()
         self._window.rescale(1.0)
-        self.accept(self._measure_first(self.g.tested().array_r))
+        self.accept(self._measure_first(self.g.tested()))
 
     def saved(self) -> tuple[Array, Array]:
         return self._x, self._function
@@ -52,9 +51,9 @@ class RescaledIterates(Iterates):
             squares = np.append(squares, fields.products(residual, residual))
         np.divide(x, self._units.of_x, self._scaled_x)
         self._units.weigh(self.g.r_after_residual().array_r, self._scaled_r)
-        self._trial = self.window.measure(self._scaled_x, self._scaled_r, layout.spare, squares)
+        norms = self.window.measure(self._scaled_x, self._scaled_r, layout.spare, squares)
         self._own_squares, self._squares = squares[:3].real, squares[3:] if fields else None
-        return self._trial.norms
+        return norms
 
     def accept(self, norms: Norms) -> None:
         problem = self.problem

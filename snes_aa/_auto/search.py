@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from .._core.stable_fit import NO_FIT
 from .._host.compat import DIVERGED_NAN, Reason
 from .._host.problem import Failure
 from .._iterates.iterates import Iterates
 from .._iterates.protocol import Move, Run
-from .._window.fit import NO_FIT
 from .knowledge import Knowledge
 from .remedies import FieldUnits, Jacobian, Newton, NoiseTest, PlainIteration, Remedy
 from .track import Track
@@ -63,7 +63,7 @@ class Search(Run):
         if self._knowledge.verdict:
             raise Failure(Reason.DIVERGED_LOCAL_MIN)
         if track.iterates is not tracks.plain:
-            tracks.best.see(track.iterates)
+            tracks.keep(track.iterates)
         for remedy in self._remedies:
             if remedy.is_due(track):
                 chosen = remedy.apply(track, notes)
@@ -75,7 +75,7 @@ class Search(Run):
         problem = self._tracks.problem
         if reason not in _DEAD_ENDS or self._knowledge.verdict or not self._newton.has_steps_left():
             return False
-        if problem.on_any_rank(problem.stopped_by_user):
+        if problem.layout.ranks.any(problem.stopped_by_user):
             return False
         self._newton.ask_for()
         return True

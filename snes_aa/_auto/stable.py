@@ -11,15 +11,14 @@ import math
 
 import numpy as np
 
+from .._core.stable_fit import NO_FIT, Fit
+from .._core.window import Norms, Window
 from .._host.compat import Reason
 from .._host.layout import dot
 from .._iterates.iterates import Iterates
 from .._iterates.protocol import Move, Run
 from .._safeguards import backtracking
 from .._safeguards.constants import CONDITION
-from .._window.fit import NO_FIT, Fit
-from .._window.trial import Norms
-from .._window.window import Window
 from .constants import CHANGE, OBJECTIVE_NOISE, REACH, RUNAWAY, STEADY, STRETCH
 from .settings import AutoSettings
 
@@ -153,8 +152,6 @@ def _newest_that_decay(window: Window) -> int:
     if not window.slots:
         return 0
     gram, slopes = window.slopes(len(window.slots))
-    lengths = np.sqrt(np.outer(gram.diagonal(), gram.diagonal()).real)
-    gram, slopes = gram / lengths, slopes / lengths
     for first in range(len(gram)):
         with contextlib.suppress(np.linalg.LinAlgError):
             projected = np.linalg.solve(gram[first:, first:], slopes[first:, first:])

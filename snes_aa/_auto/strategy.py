@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import sys
 
 from petsc4py import PETSc
@@ -9,6 +10,7 @@ from petsc4py import PETSc
 from .._host.layout import Layout
 from .._iterates.iterates import Iterates
 from .._iterates.protocol import Needs, Run, Strategy
+from .._options.settings import Settings
 from .._safeguards.scale import Scale
 from .finish import Finishing, FinishingEquations, Refinable
 from .knowledge import VECTORS, Knowledge
@@ -25,6 +27,13 @@ class AutoStrategy(Strategy):
     def __init__(self, settings: AutoSettings, layout: Layout, snes: PETSc.SNES) -> None:
         self._settings, self._knowledge = settings, Knowledge(settings, layout, snes)
         self._rank, self._has_warned = layout.comm.rank, False
+
+    @classmethod
+    def as_rescuer(cls, other: Settings, layout: Layout, snes: PETSc.SNES) -> AutoStrategy:
+        """For a solve that another strategy gives up, on that one's window."""
+        shared = {field.name: getattr(other, field.name) for field in dataclasses.fields(Settings)}
+        shared.update(scale=None, window=max(other.window, 1))
+        return cls(AutoSettings(**shared, fields="none", stable=False), layout, snes)
 
     def start(self, iterates: Iterates) -> Run:
         settings, knowledge = self._settings, self._knowledge

@@ -6,8 +6,9 @@ import math
 
 from .._host.layout import Array
 from .._iterates.iterates import Iterates
+from .._safeguards.progress import Best
 from .knowledge import Knowledge
-from .track import Best, Track
+from .track import Track
 
 
 class Tracks:
@@ -29,10 +30,14 @@ class Tracks:
         """Without those of Newton's method, which say nothing of how the tracks are doing."""
         return self.problem.evaluations - self.newtons_evaluations
 
+    def keep(self, iterates: Iterates) -> None:
+        """If their newest is the best in the SNES's norm."""
+        self.best.keep(iterates.shown.residual, *iterates.saved())
+
     def begin(self, notes: list[str]) -> Track:
         is_first = self._origin is None
         if is_first and self.may_go_dense and self.knowledge.has_jacobian:
-            self.best.see(self.plain)
+            self.keep(self.plain)
             self._origin = self.plain.saved()[0].copy()
             self.dense = self.knowledge.dense.begin(self.plain)
             notes.append("used the last Jacobian")
@@ -44,7 +49,7 @@ class Tracks:
         if self.rescales and knowledge.fields is not None:
             iterates, self.steepest = knowledge.in_field_units(iterates, in_field_units, notes)
             if iterates is not self.plain:
-                self.best.see(iterates)
+                self.keep(iterates)
         self.main = Track(iterates, knowledge.settings.scale, knowledge.landmarks)
         return self.main
 
@@ -71,9 +76,9 @@ class Tracks:
 
     def best_iterate(self) -> tuple[float, Array, Array]:
         """‖F‖, x and F. In the SNES's own units the guard keeps it, and copies less."""
-        found = [(self.iterates.shown.residual, *self.iterates.saved()), *self.best.kept()]
+        found = [self.best.or_newest(self.iterates.shown.residual, self.iterates)]
         if self.main is not None and self.main.iterates is self.plain:
-            found.append(self.main.guard.stalls.best())
+            found.append(self.main.guard.stalls.best.or_newest(self.plain.norms.residual, self.plain))
         return min(found, key=lambda iterate: iterate[0])
 
     def least_norm(self) -> float:

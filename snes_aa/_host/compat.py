@@ -29,12 +29,6 @@ if PETSc.Sys.getVersion() >= (3, 25):
         4: Reason.DIVERGED_JACOBIAN_DOMAIN,
     }
 
-# np.linalg.solve spends more time on checks than on a small system. The kernel behind it is
-# private, so fall back if it goes. It answers a singular matrix with NaN, not an exception.
-solve: Callable[..., Any] = getattr(
-    getattr(np.linalg, "_umath_linalg", None), "solve", np.linalg.solve
-)
-
 
 def scales_matrix(ksp: Any) -> bool:
     """-ksp_diagonal_scale, which PETSc 3.26 no longer has."""

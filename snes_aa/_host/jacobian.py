@@ -129,7 +129,7 @@ class Jacobian:
         """Of the last solve. It ends the SNES's, unless the user allows more."""
         problem = self._problem
         if self.ksp.getConvergedReason() == _NANORINF:
-            outside = problem.on_any_rank(problem.members.domain_error)
+            outside = problem.layout.ranks.any(problem.members.domain_error)
             raise Failure(
                 Reason.DIVERGED_FUNCTION_DOMAIN if outside else Reason.DIVERGED_LINEAR_SOLVE
             )

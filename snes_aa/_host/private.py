@@ -139,7 +139,8 @@ def _pointers(
     upper.set(PETSc.INFINITY)
     snes.setVariableBounds(lower, upper)
     # Any functions that a SNES does not hold will do as markers, since this one never runs.
-    hook, test, bounds = map(capi.address, ("VecSum", "VecMax", "VecMin"))
+    hook, test, bounds, monitor = map(capi.address, ("VecSum", "VecMax", "VecMin", "VecAbs"))
+    capi.call("SNESMonitorSet", snes, c_void_p(monitor), None, None)
     capi.call("SNESSetUpdate", snes, c_void_p(hook))
     capi.call("SNESSetConvergenceTest", snes, c_void_p(test), None, None)
     capi.call("SNESVISetComputeVariableBounds", snes, c_void_p(bounds))
@@ -149,6 +150,7 @@ def _pointers(
         "operator": matrices[0].handle,
         "matrix": matrices[1].handle,
         "update_hook": hook,
+        "monitor": monitor,  # the first
         "convergence_test": test,
         "bounds_callback": bounds,
         "function": function.handle,

@@ -10,13 +10,12 @@ from typing import Any, Callable
 import numpy as np
 from petsc4py import PETSc
 
-from . import bounds, capi, compat, locks
-from .layout import IS_COMPLEX, Array, Entries, Layout
-from .ranks import Failure
+from .._core.ranks import Failure
+from . import bounds, capi, compat, locks, newtonls
+from .layout import IS_COMPLEX, Array, Layout
 
 __all__ = ["Failure", "Problem", "require_finite"]
 
-_UpdateHook = ctypes.PYFUNCTYPE(ctypes.c_int, c_void_p, capi.Int)
 _CORNERED = 10  # domain errors; so many, and still coming, are why a solve has got nowhere
 
 
@@ -48,7 +47,8 @@ class Problem:
         self.b, self.x = b, x
         self.function: PETSc.Vec = snes.getFunction()[0]
         self.update = snes.getSolutionUpdate()
-        self.x_entries, self.update_entries = Entries(x), Entries(self.update)
+        # To ask for it costs as much as a pass over a thousand entries. See `write_x`.
+        self.x_array = x.array if layout.is_standard else x.array_r.copy()
         self.evaluations = 0
         self.linear_iterations = 0  # since the last iterate
         self.last_call_was_elsewhere = False  # of F, than at the solution Vec
@@ -65,6 +65,13 @@ class Problem:
         members.has_initial_function = False
         members.step_failures = 0
 
+    def write_x(self) -> None:
+        """Call after writing to `x_array`."""
+        if self.layout.is_standard:
+            self.x.stateIncrease()
+        else:
+            self.x.array[:] = self.x_array
+
     def require_budget(self, evaluations: int) -> None:
         if self.evaluations + evaluations > self._limit:
             raise Failure(compat.Reason.DIVERGED_FUNCTION_COUNT)
@@ -79,14 +86,18 @@ class Problem:
         if self.has_initial_function:
             self.has_initial_function = False
             return
-        self.spend()
+        if self.evaluations >= self._limit:
+            raise Failure(compat.Reason.DIVERGED_FUNCTION_COUNT)
+        self.evaluations += 1
         self.last_call_was_elsewhere = False
         if self._null_space:
             self._keep_null_component()
         self.call(self.snes.computeFunction, self.x, self.function)
-        if self.members.domain_error:
+        members = self.members
+        if members.domain_error:
             self._domain_errors.append(self.evaluations)
-        self._heed_reason()
+        if members.reason:
+            self._heed_reason()
 
     def _keep_null_component(self) -> None:
         """As Newton's steps do. Programs fix a pressure's constant by it, and check that."""
@@ -107,13 +118,14 @@ class Problem:
         return float(self.call_together(self.snes.computeObjective, self.x))
 
     def call_monitors(self, iteration: int, norm: float) -> None:
-        self.call(self.snes.monitor, iteration, norm)
+        if self.members.monitor or self._checks_each_call:
+            self.call(self.snes.monitor, iteration, norm)
 
     def call_update_hook(self, iteration: int) -> None:
-        hook = _UpdateHook(self.members.update_hook)
-        self.call(lambda: capi.check(hook(self.snes.handle, iteration)))
+        self.call(newtonls.call_update_hook, self.members.update_hook, self.snes, iteration)
         self._heed_reason()
-        self.x_entries = Entries(self.x)  # it may have given x other memory
+        if self.layout.is_standard:
+            self.x_array = self.x.array  # it may have given x other memory
 
     def _heed_reason(self) -> None:
         reason = self.members.reason
@@ -172,13 +184,10 @@ class Problem:
             minus_one = type("Scalar", (ctypes.Structure,), {"_fields_": parts})(-1.0)
             library.VecAXPY(c_void_p(self.function.handle), minus_one, c_void_p(self.b.handle))
 
-    def on_any_rank(self, holds: bool) -> bool:
-        return bool(self.layout.ranks.sum(np.array([holds], float))[0])
-
     def has_left_the_domain(self, reason: int) -> bool:
         """Whether a domain error that the user flagged is behind this failure."""
         flagged, last = self._domain_errors, self.evaluations
         if reason == compat.DIVERGED_NAN:
             # The two probes of AAoptD share a reduction, so NaN may be noticed one call late.
-            return self.on_any_rank(bool(flagged) and flagged[-1] >= last - 1)
-        return self.on_any_rank(len(flagged) >= _CORNERED and 2 * flagged[-1] > last)
+            return self.layout.ranks.any(bool(flagged) and flagged[-1] >= last - 1)
+        return self.layout.ranks.any(len(flagged) >= _CORNERED and 2 * flagged[-1] > last)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 from petsc4py import PETSc
 
+from .._core.stable_fit import Fit
+from .._core.window import Norms, Window
 from .._host.fields import Fields
 from .._host.layout import Array
 from .._host.line_search import LineSearch
 from .._host.problem import require_finite
 from .._maps.plain import Map
-from .._window.fit import Fit
-from .._window.trial import Norms, Trial
-from .._window.window import Window
+from .vec_window import ShortWindow
 
 
 class Iterates:
@@ -26,8 +28,7 @@ class Iterates:
     shown: Norms  # in those of the SNES
     fields: Fields | None = None  # if given, their norms ride on the window's reduction
     field_norms: Array | None = None  # of the newest iterate, if they have
-    _trial: Trial
-    _squares: Array | None
+    _squares: Array | None = None
 
     def __init__(self, g: Map, window: Window, previous: PETSc.Vec | None) -> None:
         self.g = g
@@ -39,7 +40,7 @@ class Iterates:
         self._begin()
 
     def _begin(self) -> None:
-        residual = self.g.residual().array_r
+        residual = self.g.residual()
         self._window.begin()
         norms = self._measure_first(residual)
         require_finite(norms.residual, norms.x)
@@ -52,9 +53,9 @@ class Iterates:
         self._window.clear()
         self._begin()
 
-    def _measure_first(self, residual: Array) -> Norms:
+    def _measure_first(self, residual: PETSc.Vec) -> Norms:
         self.window = self._window
-        return self._measure(residual)
+        return self._measure(residual.array_r)
 
     def saved(self) -> tuple[Array, Array]:
         """Copies of the solution and function Vecs at the newest iterate."""
@@ -62,7 +63,9 @@ class Iterates:
 
     def step(self, fit: Fit, sigma: float) -> None:
         """Put x̄ − sigma·r̄ into the solution Vec."""
-        self.window.step(fit, sigma, self.problem.x_entries.write())
+        problem = self.problem
+        self.window.step(fit, sigma, problem.x_array)
+        problem.write_x()
 
     def distance(self) -> float:
         """Of the solution Vec from the newest iterate."""
@@ -78,9 +81,7 @@ class Iterates:
     def _measure(self, residual: Array) -> Norms:
         problem = self.problem
         self._squares = self.fields.products(residual, residual) if self.fields else None
-        x, step = problem.x_entries.read(), problem.update_entries.write()
-        self._trial = self.window.measure(x, residual, step, self._squares)
-        return self._trial.norms
+        return self.window.measure(problem.x.array_r, residual, problem.update.array, self._squares)
 
     def _post_check(self, previous: PETSc.Vec) -> None:
         """Let the user correct the new point, as `anderson` does."""
@@ -90,13 +91,13 @@ class Iterates:
         problem.call(LineSearch(problem.snes).post_check, previous, problem.update, problem.x)
 
     def accept(self, norms: Norms) -> None:
-        self.window.accept(self._trial)
+        self.window.accept(norms)
         self.norms = self.shown = norms
         if self._squares is not None:
             self.field_norms = np.sqrt(self._squares.real)
 
     def reject(self) -> None:
-        self.window.reject(self._trial)
+        self.window.reject()
 
     def advance(self) -> float:
         """Take the point in the solution Vec as the next iterate. Returns its residual norm."""
@@ -121,18 +122,18 @@ class Iterates:
 
 
 class ShortIterates(Iterates):
-    """For a few thousand unknowns on one rank, where the calls cost more than the passes."""
+    """Over a `ShortWindow`, without a post-check."""
 
-    @staticmethod
-    def suit(x: PETSc.Vec) -> bool:
-        return x.getType() in ("seq", "mpi") and x.getComm().size == 1 and x.getSize() <= 2**13
+    window: ShortWindow
+
+    def _measure_first(self, residual: PETSc.Vec) -> Norms:
+        self.window = cast(ShortWindow, self._window)
+        return self.window.measure_vecs(self.problem.x, residual, self.problem.update)
 
     def evaluate(self) -> Norms:
-        if self._previous is not None or self.fields is not None:
+        if self.fields is not None:
             return super().evaluate()
-        problem = self.problem
-        self._trial = self.window.measure_vecs(problem.x, self.g.residual(), problem.update)
-        return self._trial.norms
+        return self.window.measure_vecs(self.problem.x, self.g.residual(), self.problem.update)
 
 
 class LazyIterates(Iterates):
@@ -154,15 +155,15 @@ class LazyIterates(Iterates):
             if self.g.update():
                 window.clear()
                 window.begin()
-            trial = window.measure(self._x, self.g.r_after_residual().array_r, window.layout.spare)
-            require_finite(trial.norms.residual)
-            window.accept(trial)
+            norms = window.measure(self._x, self.g.r_after_residual().array_r, window.layout.spare)
+            require_finite(norms.residual)
+            window.accept(norms)
         return window
 
-    def _measure_first(self, residual: Array) -> Norms:
+    def _measure_first(self, residual: PETSc.Vec) -> Norms:
         problem = self.problem
         problem.update.array[:] = 0
-        return Norms(*problem.layout.norms(residual, problem.x.array_r))
+        return Norms(*problem.layout.norms(residual.array_r, problem.x.array_r))
 
     def saved(self) -> tuple[Array, Array]:
         return self._x, self._function

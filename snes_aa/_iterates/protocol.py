@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 from petsc4py import PETSc
 
+from .._core.stable_fit import Fit
 from .._host.layout import Layout
-from .._window.fit import Fit
 from .iterates import Iterates
 
 Move = tuple[Fit, float, float, str]  # of one step: its fit, β, the scale, and a note

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from petsc4py import PETSc
 
-from .._host.layout import SMALLEST_SQUARE, Array
+from .._host.layout import Array
 from .._host.problem import Problem
 from .linear import LinearlyPreconditioned
 from .plain import Map
@@ -32,7 +32,7 @@ class Bounded(Map):
         self._out, self._bounds, self._linear = out, bounds, linear
         self.r_is_step = linear is not None
         # Until s is known, only the bounds that x touches count.
-        self._reach: float | Array = SMALLEST_SQUARE
+        self._reach: float | Array = problem.layout.smallest_square
 
     def set_scale(self, scale: float | Array) -> bool:
         self._reach = np.abs(scale)

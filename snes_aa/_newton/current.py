@@ -117,6 +117,7 @@ class Current:
             forcing.residual > MARGIN * max(linear.usual_share(), PETSC_RTOL) * iteration.norm
         )
         saves_iterations = not (linear.is_direct or obeys_ksp) and (is_looser or bool(guesses))
+        saves_iterations &= linear.iterations * prices.application > FEWEST * prices.overhead
         if not ((keeps_pc or saves_iterations) and self._tries[index].allows_a_try()):
             return None
 

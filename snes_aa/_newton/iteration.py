@@ -7,11 +7,11 @@ from typing import Any, Callable
 
 from petsc4py import PETSc
 
+from .._core.record import Record
 from .._host import capi, compat, newtonls
 from .._host.compat import Reason
 from .._host.layout import Layout
 from .._host.line_search import LineSearch
-from .._iterates.record import Record
 from .prices import Prices
 
 _KSP_NANORINF = -9
@@ -130,9 +130,11 @@ class Iteration:
         if not compat.TESTS_BEFORE_MONITORS:
             self.call(snes.monitor, self.count, self.norm)
         if not members.reason:
-            reason = self.test(x_norm)
-            if reason > 0 and not confirm():
-                reason = Reason.ITERATING
+            if self.norm <= self.goal:  # a test may act when it is content, so it is asked last
+                reason = self.test(x_norm) if confirm() else Reason.ITERATING
+            else:
+                reason = self.test(x_norm)
+                reason = Reason.ITERATING if reason > 0 and not confirm() else reason
             is_last = self.count >= members.max_it
             members.reason = reason or (Reason.DIVERGED_MAX_IT if is_last else members.reason)
             snes.setFunctionNorm(self.norm)

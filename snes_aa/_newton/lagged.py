@@ -76,7 +76,8 @@ class Lagged:
             self._solves.clear()
             return
         self._matrices = self._linear.states(iteration.snes)
-        self._solves.add(self._weights.first_x - iteration.x.array_r, first_f - iteration.f.array_r)
+        change = self._linear.without_null_space(self._weights.first_x - iteration.x.array_r)
+        self._solves.add(change, first_f - iteration.f.array_r)
         if not iteration.jacobians:
             self._fewest = min(self._fewest, iteration.count)
             self._wasted += iteration.count - self._fewest

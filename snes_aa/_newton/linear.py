@@ -48,6 +48,14 @@ class LinearSolver:
         has_null_space = operator.getNullSpace() or operator.getTransposeNullSpace()
         return not has_null_space and self.matrix_state() == self.pc_source
 
+    def without_null_space(self, v: Array) -> Array:
+        """A program's test of convergence may have moved x along it, as to fix a pressure."""
+        if null_space := self.ksp.getOperators()[0].getNullSpace():
+            self._out.array[:] = v
+            null_space.remove(self._out)
+            return self._out.array_r
+        return v
+
     def see_set_ups(self, count: int) -> None:
         """Those of PETSc's loop."""
         self.set_ups += count

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from .._core.record import Record
 from .._host import bounds, fields, memory, newtonls, stepper
 from .._host.compat import DIVERGED_USER
 from .._host.layout import Layout
 from .._host.line_search import LineSearch
 from .._host.vinewtonrsls import ReducedSpace
-from .._iterates.record import Record
 from . import limits
 from .accuracy import ErrorWeights
 from .back_off import BackOff

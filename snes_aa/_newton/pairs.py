@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._host import compat
+from .._core.gram import solve
 from .._host.layout import DTYPE, EPS, IS_COMPLEX, Array, Layout
 
 _RIDGE = 100 * EPS  # on the unit diagonal; successive steps are as good as dependent
@@ -41,7 +41,7 @@ class Pairs:
         diagonal = gram.reshape(-1)[:: count + 1]
         diagonal *= 1 + _RIDGE
         diagonal[diagonal == 0] = 1
-        gamma = compat.solve(gram, self._products(residual)[:, None])[:, 0]
+        gamma = solve(gram, self._products(residual)[:, None])[:, 0]
         return gamma.dot(self._steps[:count]), residual - gamma.dot(self._changes[:count])
 
     def _products(self, vector: Array) -> Array:

@@ -1,1 +1,1 @@
-"""The methods of Chen and Vuik. `formulas` has AA, AAoptD and both composites."""
+"""The paper's methods in a SNES. Their formulas are in the core."""

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from petsc4py import PETSc
 
-from .._host.layout import Array, dot, subtract_multiple
-from .._window.window import Window
+from .._core.layout import subtract_multiple
+from .._core.window import Window
+from .._host.layout import Array, dot
 from .settings import PaperSettings
 
 _IN_A_ROW = 2  # iterations that must call for a restart
@@ -68,7 +69,7 @@ class Difference(Restarts):
 
 
 class Schedule:
-    """Which steps are start-up steps: the first, the delayed, and those after a restart."""
+    """Which steps are start-up steps, beside the first: the delayed, and those after a restart."""
 
     def __init__(self, settings: PaperSettings, norm: float) -> None:
         self._delay = settings.delay
@@ -77,14 +78,12 @@ class Schedule:
             self._restarts = Periodic(settings.restart)
         elif settings.restart_type == "difference":
             self._restarts = Difference(norm)
-        self._first = True
         self._restart = ""  # why the next step starts afresh
 
-    def starts(self, window: Window, notes: list[str]) -> bool:
+    def restarts(self, window: Window, notes: list[str]) -> bool:
         """Call before each step. A restart empties the window."""
-        first, self._first = self._first and not window.slots, False
         if not self._restart:
-            return first or self._delay > 0
+            return self._delay > 0
         window.clear()
         notes.append(self._restart)
         self._restart = ""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 from .._options.method import Method, Step, Sum, optimizes_damping
@@ -18,6 +19,14 @@ class PaperSettings(Settings):
     restart: int
     delay: int
     rescues: bool  # whether s = 1 may be given up
+
+    @functools.cached_property
+    def has_schedule(self) -> bool:
+        return self.restart_type != "none" or self.delay > 0
+
+    @functools.cached_property
+    def adapts(self) -> bool:
+        return self.scale is None or self.reuse
 
     @classmethod
     def read(cls, read: Reader, optimized: bool, composite: bool) -> PaperSettings:

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
+from .._core.window import Norms
 from .._host.compat import DIVERGED_NAN, Reason
 from .._host.layout import Array
 from .._host.problem import Failure
 from .._iterates.iterates import Iterates
-from .._window.trial import Norms
 from .constants import MILDEST, STRONGEST, TRIES
 
 

@@ -1,10 +1,10 @@
 """The safeguards' thresholds, each with its reason. `make bench` shows what each rule is worth."""
 
+from .._core.gram import resolvable_condition
 from .._host.layout import EPS
-from .._window.gram import GRAM_RANK_LIMIT
 
 # The fit
-CONDITION = GRAM_RANK_LIMIT  # the most that the Gram matrix resolves, so that QR is never needed
+CONDITION = resolvable_condition(EPS)  # so that QR is never needed
 MISMATCH = 2.0  # of the residual over the predicted one; a linear F stays below 1 + s‖J‖ ≈ 2
 PROBE_MISMATCH = 4.0  # the same, to blame the probe: so short a difference magnifies any noise
 MISLEADING_STEPS = 2  # before a frozen matrix is blamed; one may be the window's fault

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from .._core.stable_fit import NO_FIT, Fit
 from .._host.layout import Array
 from .._iterates.iterates import Iterates
-from .._window.fit import NO_FIT, Fit
 from . import backtracking, constants
 from .reuse import Inheritance
 from .scale import Scale

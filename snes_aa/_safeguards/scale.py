@@ -7,11 +7,11 @@ from typing import Callable
 
 import numpy as np
 
+from .._core.stable_fit import NO_FIT
+from .._core.window import Norms
 from .._host.layout import Array, dot
 from .._iterates.iterates import Iterates
 from .._options.settings import Settings
-from .._window.fit import NO_FIT
-from .._window.trial import Norms
 from . import backtracking, constants
 
 

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from .._core.stable_fit import Fit
+from .._core.window import Window
 from .._host.layout import DTYPE
-from .._window.fit import Fit
-from .._window.window import Window
 from . import constants
 
 

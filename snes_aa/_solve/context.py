@@ -10,10 +10,10 @@ from typing import Any, Callable, ClassVar, TypeVar, cast
 
 from petsc4py import PETSc
 
+from .._core.record import Record
 from .._host import bounds, capi, compat, defaults, idle_matrix, jacobian, locks, private
 from .._host.problem import Problem
 from .._iterates.protocol import Strategy
-from .._iterates.record import Record
 from .._options import table
 from .._options.settings import Reader, Settings
 from . import loop

@@ -7,13 +7,13 @@ import math
 import numpy as np
 from petsc4py import PETSc
 
+from .._core.record import Record
 from .._host import jacobian, locks
 from .._host.compat import Reason
 from .._host.layout import Array
 from .._host.problem import Failure, Problem
 from .._iterates.iterates import Iterates
 from .._iterates.protocol import Run
-from .._iterates.record import Record
 from .stopping import Stopping
 from .workspace import Workspace
 
@@ -27,7 +27,7 @@ def solve(problem: Problem, workspace: Workspace, records: list[Record]) -> None
     is_textbook = workspace.settings.pc == "updated" and workspace.settings.scale is not None
     if start is None or members.reason not in _DEAD_ENDS or is_textbook:
         return
-    if not problem.on_any_rank(problem.stopped_by_user):
+    if not problem.layout.ranks.any(problem.stopped_by_user):
         problem.x.array[:], problem.keeps_first_matrix = start, True
         members.reason = Reason.ITERATING
         problem.snes.setIterationNumber(0)

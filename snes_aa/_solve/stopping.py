@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
+from .._core.window import Norms
 from .._host import capi, stepper
 from .._host.compat import SCHEDULE_SKIPS_THE_TEST, Reason
 from .._host.layout import EPS
 from .._iterates.protocol import Run
 from .._maps.rounding import at_rounding_level
-from .._window.trial import Norms
 
 # Lengths relative to x:
 _TINY, _SHORT, _SMALL = 1e3 * EPS, math.sqrt(EPS), 1e-4  # of a step

@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 
 from petsc4py import PETSc
 
+from .._core.single_precision import SingleRows
+from .._core.window import Window
 from .._host import memory
 from .._host.layout import Layout
 from .._host.line_search import LineSearch
 from .._host.problem import Problem
 from .._iterates.iterates import Iterates, LazyIterates, ShortIterates
 from .._iterates.protocol import Strategy
+from .._iterates.vec_window import ShortWindow, VecRows
 from .._maps.choice import Choice, Maps
 from .._options.settings import Settings
 from .._safeguards.reuse import Ledger
-from .._window.rows import Rows
-from .._window.single_precision import SingleRows
-from .._window.window import Window
 
 
 class Key(NamedTuple):
@@ -41,16 +41,18 @@ class Workspace:
         self.settings = settings = key.settings
         self.layout = layout = Layout(x)
         needs = strategy.needs(settings, layout)
-        rows = SingleRows if settings.history_precision == "single" else Rows
+        rows = SingleRows if settings.history_precision == "single" else VecRows
         copies = 2 if key.maps.vectors else 0
         vectors = rows.vectors(needs.window) + needs.vectors + key.maps.vectors + copies + 1
         memory.require(layout, settings.name, vectors, max(needs.window, needs.widest))
 
-        self.window = Window(rows(layout, needs.window))
+        is_short = rows is VecRows and ShortWindow.suits(layout, needs.window)
+        size = needs.window
+        self.window = ShortWindow(layout, size) if is_short else Window(rows(layout, size))
         self.strategy = strategy(settings, layout, snes)
         self.maps = Maps(key.maps, layout)
         self.ledger = Ledger()
-        self._plain = ShortIterates if rows is Rows and ShortIterates.suit(x) else Iterates
+        self._plain = ShortIterates if is_short and not key.post_check else Iterates
         self._copies = layout.allocate(copies)
         self._previous = layout.new_vec() if key.post_check else None
 

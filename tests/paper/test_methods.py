@@ -9,7 +9,7 @@ import snes_aa
 from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
 from helpers import IS_COMPLEX, Solve, System, contraction, solve, stiff
-from snes_aa._host.layout import BLOCK
+from snes_aa._core.layout import BLOCK
 from snes_aa._options.notation import parse
 
 NESTED = [

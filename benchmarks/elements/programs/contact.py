@@ -7,7 +7,7 @@ from dolfinx import fem, mesh
 from dolfinx.fem.petsc import NonlinearProblem
 from mpi4py import MPI
 
-block = mesh.create_unit_cube(MPI.COMM_WORLD, *[cells(14, 3)] * 3, mesh.CellType.hexahedron)
+block = mesh.create_unit_cube(MPI.COMM_WORLD, *[cells(9, 3)] * 3, mesh.CellType.hexahedron)
 space = fem.functionspace(block, ("P", 1, (3,)))
 u, v, depth = fem.Function(space), ufl.TestFunction(space), fem.Constant(block, 0.0)
 x, strain = ufl.SpatialCoordinate(block), ufl.sym(ufl.grad(u))

@@ -3,17 +3,28 @@
 from __future__ import annotations
 
 import math
+from typing import Any, Callable
 
 import numpy as np
 
-from .._host import compat
-from .._host.layout import DTYPE, EPS, IS_COMPLEX, LARGEST_SQUARE, SMALLEST_SQUARE, Array, dot
+from .layout import Array, Layout
 from .qr import triangle
 
-# Up to this condition number of ΔR, normal equations keep about half of the digits of γ.
-GRAM_LIMIT = 3 * EPS**-0.25
-# Up to this one, the Gram matrix can still tell which columns take ΔR past it.
-GRAM_RANK_LIMIT = 4 * GRAM_LIMIT
+# np.linalg.solve spends more time on checks than on a small system. The kernel behind it is
+# private, so fall back if it goes. It answers a singular matrix with NaN, not an exception.
+solve: Callable[..., Any] = getattr(
+    getattr(np.linalg, "_umath_linalg", None), "solve", np.linalg.solve
+)
+
+
+def solvable_condition(eps: float) -> float:
+    """Up to this condition number of ΔR, normal equations keep about half of the digits of γ."""
+    return 3 * eps**-0.25
+
+
+def resolvable_condition(eps: float) -> float:
+    """Up to this one, the Gram matrix can still tell which columns take ΔR past it."""
+    return 4 * solvable_condition(eps)
 
 
 class Gram:
@@ -22,13 +33,15 @@ class Gram:
     An empty slot has a row of the identity and no right-hand side, so its γ is 0.
     """
 
-    def __init__(self, slots: int, limit: float) -> None:
-        self._limit = min(limit, GRAM_LIMIT)
-        self._matrix = np.eye(slots, dtype=DTYPE)
+    def __init__(self, layout: Layout, slots: int, limit: float) -> None:
+        self._limit, self._dtype = min(limit, solvable_condition(layout.eps)), layout.dtype
+        self._smallest, self._largest = layout.smallest_square, layout.largest_square
+        self._dot, self._is_complex = layout.dot, layout.is_complex
+        self._matrix = np.eye(slots, dtype=self._dtype)
         self._scales = np.zeros(slots)
         self.error = [1.0] * slots  # of each column's entries, in units of rounding
         # One solve with [ΔRᴴr | I] gives γ, and the inverse for a condition estimate.
-        self._sides = np.eye(slots, slots + 1, 1, dtype=DTYPE)
+        self._sides = np.eye(slots, slots + 1, 1, dtype=self._dtype)
         self._views: dict[int, tuple[Array, ...]] = {}
         self.resize(0)
 
@@ -37,14 +50,14 @@ class Gram:
         if used not in self._views:
             sides = self._sides[:used, : used + 1]
             matrix, scales = self._matrix[:used, :used], self._scales[:used]
-            self._views[used] = matrix, scales, sides, sides[:, 0], np.zeros(used, DTYPE)
+            self._views[used] = matrix, scales, sides, sides[:, 0], np.zeros(used, self._dtype)
         self.matrix, self.scales, self.sides, self.right, self._weights = self._views[used]
 
     def insert(self, slot: int, products: Array, along_r: complex) -> None:
         """Take a column c = r − r_previous, from products = ΔRᴴc and along_r = cᴴr."""
         square = products.item(slot).real
         # NaN sends every solve with this column to QR, which needs no squares.
-        scale = square**-0.5 if SMALLEST_SQUARE < square < LARGEST_SQUARE else math.nan
+        scale = square**-0.5 if self._smallest < square < self._largest else math.nan
         self.scales[slot] = scale
         products = products * self.scales
         # ΔRᴴr = ΔRᴴr_previous + ΔRᴴc saves a pass over ΔR. Updating the matrix from the
@@ -53,7 +66,8 @@ class Gram:
         self.right[slot] = along_r * scale
         self.error[slot] = 1
         products *= scale
-        self._set_column(slot, products)
+        self.matrix[:, slot] = products
+        self.matrix[slot] = products.conj() if self._is_complex else products
 
     def set_right(self, products: Array) -> None:
         """Replace the running ΔRᴴr by a computed one."""
@@ -80,19 +94,16 @@ class Gram:
         cosines = matrix.dot(weights)
         weights[slot] = weights[other] = 0
         cosines[slot] = 1
-        self._set_column(slot, cosines)
+        matrix[:, slot] = cosines
+        matrix[slot] = cosines.conj() if self._is_complex else cosines
         return error[slot]
 
-    def _set_column(self, slot: int, cosines: Array) -> None:
-        self.matrix[:, slot] = cosines
-        self.matrix[slot] = cosines.conj() if IS_COMPLEX else cosines
-
     def factor(self, slots: list[int], norm: float) -> Array | None:
-        """R of [ΔR | r], good up to a condition of GRAM_RANK_LIMIT. None if out of range."""
-        gram = np.eye(len(slots) + 1, dtype=DTYPE)
+        """R of [ΔR | r], good up to the resolvable condition. None if out of range."""
+        gram = np.eye(len(slots) + 1, dtype=self._dtype)
         gram[:-1, :-1] = self.matrix[np.ix_(slots, slots)]
         gram[:-1, -1] = self.right[slots] / norm
-        if not (SMALLEST_SQUARE < norm * norm < LARGEST_SQUARE and np.isfinite(gram).all()):
+        if not (self._smallest < norm * norm < self._largest and np.isfinite(gram).all()):
             return None
         values, vectors = np.linalg.eigh(gram, "U")  # Cholesky would stop at a singular one
         root = np.sqrt(values.clip(min=0))[:, None] * vectors.conj().T
@@ -100,7 +111,7 @@ class Gram:
 
     def solve(self, slots: list[int] | None, norm: float) -> tuple[Array, float, float] | None:
         """γ, gain and condition estimate over `slots` (None: all), or None if that is unsafe."""
-        if not SMALLEST_SQUARE < norm * norm < LARGEST_SQUARE:
+        if not self._smallest < norm * norm < self._largest:
             return None
         if slots is None:
             matrix, sides, right, scales = self.matrix, self.sides, self.right, self.scales
@@ -112,13 +123,13 @@ class Gram:
             unit_gamma, condition = right, 1.0
         else:
             try:
-                solution = compat.solve(matrix, sides)
+                solution = solve(matrix, sides)
             except np.linalg.LinAlgError:
                 return None
             unit_gamma = solution[:, 0]
             # The trace of the inverse is within a factor of the window of its largest eigenvalue.
             condition = math.sqrt(sum(map(abs, solution.diagonal(1).tolist())))
-        explained = float(dot(right, unit_gamma).real) / (norm * norm)
+        explained = float(self._dot(right, unit_gamma).real) / (norm * norm)
         if not (condition < self._limit and explained < 2):  # also false for NaN
             return None
         return unit_gamma * scales, math.sqrt(max(0.0, 1 - explained)), condition

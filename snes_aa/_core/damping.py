@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._host import events
-from .._host.layout import LARGEST_SQUARE, SMALLEST_SQUARE, Array, Layout, dot
-from .._host.problem import require_finite
+from .layout import Array, Layout
+from .ranks import NotFinite
 
 
 def optimal_beta(layout: Layout, r_p: Array, r_q: Array) -> float:
@@ -19,19 +18,20 @@ def projection(layout: Layout, p: Array, q: Array, undefined: float) -> complex:
     """(p − q)ᴴp / ‖p − q‖², the t that minimizes ‖p + t(q − p)‖. One reduction."""
 
     def products(difference: Array, p: Array, q: Array) -> Array:
-        events.DAMPING.begin()
+        layout.events.damping.begin()
         np.subtract(p, q, difference)
         if unit != 1:
             difference /= unit
-        sums = np.array([dot(difference, difference), dot(difference, p)])
-        events.DAMPING.end()
+        sums = np.array([layout.dot(difference, difference), layout.dot(difference, p)])
+        layout.events.damping.end()
         return sums
 
     unit = 1.0
     square, along = layout.reduce(products, p, q).tolist()
-    if not SMALLEST_SQUARE < square.real < LARGEST_SQUARE:
+    if not layout.smallest_square < square.real < layout.largest_square:
         norms = layout.norms(p, q)
-        require_finite(*norms)
+        if not np.isfinite(norms).all():
+            raise NotFinite
         unit = max(norms) or 1.0
         square, along = layout.reduce(products, p, q).tolist()
     t: complex = along / unit / square.real if square else undefined

@@ -8,16 +8,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._host.layout import IS_COMPLEX, Array, dot, subtract_multiple
+from .layout import Array, subtract_multiple
 from .rows import Rows
 
-SINGLE = np.dtype(np.complex64 if IS_COMPLEX else np.float32)
 _RANGE = 1e24  # of the first ‖r‖, either side of 1; it leaves room to converge in
 
 
 class SingleRows(Rows):
     # Inner products have about six digits, so QR would have nothing to add to the Gram matrix.
-    max_condition = 1e3
+    dependent_at = 1e3
     refresh_after_fall = 10.0
     recompute_at_error = 30.0
 
@@ -26,7 +25,8 @@ class SingleRows(Rows):
         return size + 2
 
     def _allocate(self, size: int) -> None:
-        differences = self.layout.allocate(2 * size, SINGLE)
+        self._single = np.dtype(np.complex64 if self.layout.is_complex else np.float32)
+        differences = self.layout.allocate(2 * size, self._single)
         self.delta_r, self.delta_g = differences[:size], differences[size:][::-1]
         self._mixed = self.layout.allocate(2)
 
@@ -41,19 +41,15 @@ class SingleRows(Rows):
         self, scratch: Array, r: Array, r_old: Array, delta_x: Array, delta_r: Array, delta_g: Array
     ) -> complex:
         delta_r[:] = np.subtract(r, r_old, scratch)
-        along_r: complex = dot(scratch, r)
+        along_r: complex = self.layout.dot(scratch, r)
         subtract_multiple(delta_x, self.sigma, scratch, scratch, scratch)
         delta_g[:] = scratch
         return along_r
 
     def products(self, rows: Array, vector: Array, out: Array, scratch: Array, unit: float) -> None:
         unit = unit or 1.0  # unscaled, the products would leave the range of single precision
-        scaled = np.multiply(vector, 1 / unit, scratch.view(SINGLE)[: len(vector)])
-        if IS_COMPLEX:
+        scaled = np.multiply(vector, 1 / unit, scratch.view(self._single)[: len(vector)])
+        if self.layout.is_complex:
             np.conjugate(scaled, scaled)
         out[:] = (rows @ scaled).conj()
         out *= unit
-
-    def axpy(self, slot: int, half: int, factor: complex, other: int, other_half: int) -> None:
-        changed, added = self.pairs[slot][half], self.pairs[other][other_half]
-        self.layout.add_combination(np.array([factor]), added[None], changed, changed)

@@ -9,11 +9,6 @@ import traceback
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
-
-from mpi4py import MPI  # isort: skip  (after PETSc, which then owns MPI's start and end)
-
-from . import capi  # isort: skip
 
 _PATIENCE = 10.0  # seconds
 
@@ -26,6 +21,10 @@ class Failure(Exception):
         self.reason = reason
 
 
+class NotFinite(Exception):
+    """A residual has NaN or Inf in it. Every rank raises it at the same point."""
+
+
 class Ranks:
     """A callback may raise on some ranks only. Were they to leave, the others would wait forever.
 
@@ -33,9 +32,13 @@ class Ranks:
     compare notes, and all raise together. That costs nothing while all goes well.
     """
 
-    def __init__(self, comm: PETSc.Comm) -> None:
-        self.comm: MPI.Intracomm = comm.tompi4py()
-        self.parallel = self.comm.size > 1
+    def __init__(self, comm: Any = None, is_debugging: bool = False) -> None:
+        """`comm` is mpi4py's. Without one there is only this process, and MPI is not started."""
+        self.comm, self._is_debugging = comm, is_debugging
+        self.rank: int = 0 if comm is None else comm.rank
+        self.size: int = 1 if comm is None else comm.size
+        self.parallel = self.size > 1
+        self._mpi: Any = sys.modules.get("mpi4py.MPI")
         self._held: BaseException | None = None
         self._alarm: threading.Timer | None = None
 
@@ -44,7 +47,7 @@ class Ranks:
         if self.parallel:
             if self._held is not None:
                 values[0] = np.nan
-            self.comm.Allreduce(MPI.IN_PLACE, values)
+            self.comm.Allreduce(self._mpi.IN_PLACE, values)
             first = values.item(0)
             if first != first:
                 self._raise_together()
@@ -56,7 +59,7 @@ class Ranks:
         if not self.parallel:
             return found
         array = np.array(found)
-        self.comm.Allreduce(MPI.IN_PLACE, array, MPI.MAX)
+        self.comm.Allreduce(self._mpi.IN_PLACE, array, self._mpi.MAX)
         return array.tolist()
 
     def any(self, holds: bool) -> bool:
@@ -64,7 +67,7 @@ class Ranks:
 
     def sum_on_node(self, value: int) -> int:
         """Over the ranks that share this one's memory."""
-        node: Any = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
+        node: Any = self.comm.Split_type(self._mpi.COMM_TYPE_SHARED)
         total: int = node.allreduce(value)
         node.Free()
         return total
@@ -83,12 +86,12 @@ class Ranks:
             self._alarm = threading.Timer(_PATIENCE, self._give_up, (error,))
             self._alarm.daemon = True
             self._alarm.start()
-            if capi.IS_DEBUGGING and not isinstance(error, Failure):
+            if self._is_debugging and not isinstance(error, Failure):
                 self._report(error)  # its checks may end the job before the alarm does
 
     def _raise_together(self) -> None:
         held, self._held = self._held, None
-        rank = self.comm.allreduce(self.comm.size if held is None else self.comm.rank, MPI.MIN)
+        rank = self.comm.allreduce(self.comm.size if held is None else self.comm.rank, self._mpi.MIN)
         if rank == self.comm.size:
             return
         mine = repr(held), held.reason if isinstance(held, Failure) else 0
@@ -103,7 +106,7 @@ class Ranks:
 
     def _give_up(self, error: BaseException) -> None:
         """In production the others may just be slow, so only a debugging job is ended."""
-        if capi.IS_DEBUGGING:
+        if self._is_debugging:
             self.comm.Abort(1)
         self._report(error)
 

@@ -10,9 +10,10 @@ from petsc4py import PETSc
 
 import snes_aa
 from helpers import IS_COMPLEX, WORLD, System
-from snes_aa._host.layout import BLOCK, Layout
-from snes_aa._window.rows import Rows
-from snes_aa._window.window import Window
+from snes_aa._core.layout import BLOCK
+from snes_aa._core.rows import Rows
+from snes_aa._core.window import Window
+from snes_aa._host.layout import Layout
 
 
 class Filled:

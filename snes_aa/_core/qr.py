@@ -7,13 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._host.layout import DTYPE, EPS, Array, Layout, dot
+from .layout import Array, Layout
 
 _PANEL = 1024  # rows; LAPACK reads a panel once per column, so it has to stay in cache
 _CACHED = 2**16  # entries of ΔR that are read twice in a row
 _PASSES = 4
-# Beyond this condition, a column is dependent on the others to working precision.
-DEPENDENT = 1 / (64 * EPS)
 
 
 def triangle(*stacked: Array) -> Array:
@@ -34,11 +32,11 @@ def solve_triangle(factor: Array, limit: float) -> tuple[list[int], Array, float
     """
     lengths = np.hypot.reduce(np.abs(factor), axis=0)  # free of overflow, unlike norm()
     factor = factor / np.where(lengths > 0, lengths, 1)
-    kept = list(range(len(factor) - 1))
+    kept, eps = list(range(len(factor) - 1)), np.finfo(factor.dtype).eps
     while kept:
         square = factor[:-1, :-1].copy()
-        tiny = np.flatnonzero(np.abs(square.diagonal()) < EPS)
-        square[tiny, tiny] = EPS
+        tiny = np.flatnonzero(np.abs(square.diagonal()) < eps)
+        square[tiny, tiny] = eps
         growth = np.linalg.norm(np.linalg.inv(square), axis=0)
         dependent = np.flatnonzero(~(growth < limit))
         if not len(dependent):
@@ -46,14 +44,14 @@ def solve_triangle(factor: Array, limit: float) -> tuple[list[int], Array, float
             return kept, gamma, float(abs(factor[-1, -1])), float(np.linalg.norm(growth))
         del kept[dependent[0]]
         factor = triangle(np.delete(factor, dependent[0], axis=1))
-    return kept, np.zeros(0, DTYPE), 1.0, 1.0
+    return kept, np.zeros(0, factor.dtype), 1.0, 1.0
 
 
 def factor(layout: Layout, buffer: Array, rows: list[int], r: Array) -> Array:
     """R of [buffer[rows] | r], by Householder QR on each rank and a tree across them (TSQR)."""
     width = len(rows) + 1
     height = max(_PANEL, 4 * width)
-    stack = np.zeros((width, width + min(height, layout.size)), DTYPE)  # transposed: [Rᵀ | panelᵀ]
+    stack = np.zeros((width, width + min(height, layout.size)), layout.dtype)  # transposed: [Rᵀ | panelᵀ]
     for start in range(0, layout.size, height):
         panel = slice(start, start + height)
         end = width + len(r[panel])
@@ -64,7 +62,7 @@ def factor(layout: Layout, buffer: Array, rows: list[int], r: Array) -> Array:
     if not layout.ranks.parallel:
         return local
     combine: Any = triangle
-    result: Array = layout.comm.allreduce(local, op=combine)
+    result: Array = layout.ranks.comm.allreduce(local, op=combine)
     return result
 
 
@@ -83,13 +81,13 @@ def update(
     lengths = np.linalg.norm(old, axis=0)
     inverse = np.linalg.inv(old / lengths) / lengths[:, None]
     x = inverse @ (inverse.conj().T @ products)
-    weights = np.zeros(len(buffer), DTYPE)
+    weights = np.zeros(len(buffer), layout.dtype)
     weights[rows[0]] = 1
     for _ in range(_PASSES):
         weights[rows[1:]] = -x
         sums = layout.ranks.sum(_remainder(layout, buffer, weights, r))  # w = a − Ax
         left_in_q = inverse.conj().T @ sums[2:][rows[1:]]
-        square, left = sums[0].real, dot(left_in_q, left_in_q).real
+        square, left = sums[0].real, layout.dot(left_in_q, left_in_q).real
         if 2 * left < square:
             break
         x += inverse @ left_in_q
@@ -99,10 +97,10 @@ def update(
     a_in_q = old @ x + left_in_q
     r_in_q = along_old + a_in_q
     length = math.sqrt(square - left)
-    r_along_w = (sums[1] - dot(left_in_q, r_in_q)) / length
+    r_along_w = (sums[1] - layout.dot(left_in_q, r_in_q)) / length
     # What remains of r, for the gain: r − a has earlier[k, k] outside A, and a has `length`.
     outside = abs(earlier[k, k]) ** 2 - abs(r_along_w - length) ** 2
-    new = np.zeros((k + 2, k + 2), DTYPE)
+    new = np.zeros((k + 2, k + 2), layout.dtype)
     new[:k, 1:-1] = old
     new[: k + 1, 0] = *a_in_q, length
     new[:, -1] = *r_in_q, r_along_w, math.sqrt(max(outside, 0.0))
@@ -111,12 +109,12 @@ def update(
 
 def _remainder(layout: Layout, buffer: Array, weights: Array, r: Array) -> Array:
     """This rank's [wᴴw, wᴴr, bufferᴴw], for w = Σ weights[j]·buffer[j]."""
-    sums = np.zeros(2 + len(buffer), DTYPE)
+    sums = np.zeros(2 + len(buffer), layout.dtype)
     height = max(_PANEL, _CACHED // len(buffer))
     for start in range(0, layout.size, height):
         panel = buffer[:, start : start + height]
         w = weights @ panel
-        sums[0] += dot(w, w)
-        sums[1] += dot(w, r[start : start + height])
+        sums[0] += layout.dot(w, w)
+        sums[1] += layout.dot(w, r[start : start + height])
         sums[2:] += (panel @ w.conj()).conj()
     return sums

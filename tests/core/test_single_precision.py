@@ -6,7 +6,7 @@ from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
 from helpers import CLASSES, System, contraction, raised, solve, stiff, use
 from linear import Linear
-from snes_aa._host.layout import BLOCK
+from snes_aa._core.layout import BLOCK
 
 SINGLE = "-snes_aa_history_precision single"
 PROBLEMS = {"bratu": Bratu, "convection": lambda: ConvectionDiffusion(eps=0.01), "linear": Linear}
