@@ -3,27 +3,48 @@
 -snes_type python -snes_python_type snes_aa.AAoptDComposite
 """
 
+import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
 from ._misspelling import Finder
 
 if TYPE_CHECKING:
+    from ._accelerator.accelerator import Accelerator, ConvergenceError
+    from ._core.record import Record
     from .solvers import AA, AAComposite, AANewton, AAoptD, AAoptDComposite, Auto
 
-__all__ = ["AA", "AAComposite", "AANewton", "AAoptD", "AAoptDComposite", "Auto"]
+__all__ = [
+    "AA",
+    "AAComposite",
+    "AANewton",
+    "AAoptD",
+    "AAoptDComposite",
+    "Accelerator",
+    "Auto",
+    "ConvergenceError",
+    "Record",
+]
 __version__ = "0.2.0"
 
-_finder = Finder(__all__)
+_WITHOUT_PETSC = {
+    "Accelerator": "._accelerator.accelerator",
+    "ConvergenceError": "._accelerator.accelerator",
+    "Record": "._core.record",
+}
+_TYPES = [name for name in __all__ if name not in _WITHOUT_PETSC]
+_finder = Finder(_TYPES)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
 def __getattr__(name: str) -> Any:
     # Importing petsc4py.PETSc initializes PETSc, after which the program's own
     # petsc4py.init(sys.argv) would be ignored. So wait until a class is asked for.
     if name in __all__:
-        from . import solvers
-
-        return getattr(solvers, name)
+        return getattr(importlib.import_module(_WITHOUT_PETSC.get(name, ".solvers"), __name__), name)
     if _finder not in sys.meta_path:
         sys.meta_path.append(_finder)
     raise AttributeError(_finder.message(f"snes_aa.{name}"))

@@ -2,8 +2,8 @@
 
 import sys
 
-from . import __all__ as classes
+from . import _TYPES
 from ._launcher.command import main
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:], classes))
+    sys.exit(main(sys.argv[1:], _TYPES))

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from snes_aa._launcher import answers
-from snes_aa._launcher.program import NATIVE, Choice
+from snes_aa._launcher.choice import NATIVE, Choice
 from snes_aa._launcher.runs import Run, Runner
 
 PROGRAMS = Path(__file__).parent / "programs"

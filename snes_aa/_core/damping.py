@@ -16,18 +16,18 @@ def optimal_beta(layout: Layout, r_p: Array, r_q: Array) -> float:
 
 def projection(layout: Layout, p: Array, q: Array, undefined: float) -> complex:
     """(p − q)ᴴp / ‖p − q‖², the t that minimizes ‖p + t(q − p)‖. One reduction."""
+    unit = 1.0
 
     def products(difference: Array, p: Array, q: Array) -> Array:
-        layout.events.damping.begin()
         np.subtract(p, q, difference)
         if unit != 1:
             difference /= unit
-        sums = np.array([layout.dot(difference, difference), layout.dot(difference, p)])
-        layout.events.damping.end()
-        return sums
+        return np.array([layout.dot(difference, difference), layout.dot(difference, p)])
 
-    unit = 1.0
-    square, along = layout.reduce(products, p, q).tolist()
+    layout.events.damping.begin()
+    sums = layout.sweep(products, p, q)
+    layout.events.damping.end()
+    square, along = layout.ranks.sum(sums).tolist()
     if not layout.smallest_square < square.real < layout.largest_square:
         norms = layout.norms(p, q)
         if not np.isfinite(norms).all():

@@ -59,7 +59,8 @@ class Formulas:
         window.mean_residual(fit, r_bar)
         window.step(fit, self.s, g_bar)
         r_p = self._keep((yield self._on_line(0.0)))
-        r_q = yield self._on_line(1.0)
+        self.x[:] = g_bar
+        r_q = yield self.x
         beta = damping.optimal_beta(self._layout, r_p, r_q)
         beta = damping.safeguard(beta, self._safeguard, self._eta)
         self._on_line(beta)

@@ -5,15 +5,35 @@ from __future__ import annotations
 from typing import NamedTuple
 
 
-class Record(NamedTuple):
+class _Figures(NamedTuple):
     iteration: int
-    window: int  # differences in the least-squares problem
+    window: int
     beta: float
-    gain: float  # θ = ‖f̄‖ / ‖f‖
-    condition: float  # of those differences, each scaled to unit length; an estimate
-    evaluations: int  # so far in this solve
+    gain: float
+    condition: float
+    evaluations: int
     scale: float
-    note: str  # any decision that was taken
+    note: str
+
+
+class Record(_Figures):
+    """One iteration of a solver, or one sweep of an `Accelerator`. It is a named tuple of:
+
+    iteration    from 1
+    window       differences in the least-squares problem
+    beta         the damping, or the share of the step that was taken
+    gain         θ = ‖f̄‖ / ‖f‖, what the fit leaves of the residual
+    condition    an estimate for those differences, each scaled to unit length
+    evaluations  so far in this solve
+    scale        s in g(x) = x − s·F(x)
+    note         any decision that was taken, in words
+
+    That of a sweep also has `residuals`: each field's ‖g(x) − x‖.
+
+    >>> [record.evaluations for record in solver.records]
+    """
+
+    residuals: tuple[float, ...] = ()
 
     def __str__(self) -> str:
         return (

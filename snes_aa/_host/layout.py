@@ -50,6 +50,12 @@ class Layout(layout.Layout):
         self.vecs.append(vec.createWithArray(row, comm=PETSc.COMM_SELF))
         return self.vecs[-1]
 
+    def new_row(self) -> Array:
+        """The memory of a Vec of this rank's own."""
+        vec: Any = PETSc.Vec()
+        self.vecs.append(vec.createSeq(self.size, comm=PETSc.COMM_SELF))
+        return self.vecs[-1].array
+
     def new_vec(self) -> PETSc.Vec:
         """A Vec of the solution's own kind, which callbacks can take."""
         self.vecs.append(self.template.duplicate())

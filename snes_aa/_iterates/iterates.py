@@ -83,6 +83,15 @@ class Iterates:
         self._squares = self.fields.products(residual, residual) if self.fields else None
         return self.window.measure(problem.x.array_r, residual, problem.update.array, self._squares)
 
+    def r_of_array(self) -> Array:
+        """r at a point inside a step, which is in `Problem.x_array`. Bounds may move it."""
+        problem = self.problem
+        problem.write_x()
+        r = self.g.r()
+        if not problem.layout.is_standard:
+            problem.x_array[:] = problem.x.array_r
+        return r.array_r
+
     def _post_check(self, previous: PETSc.Vec) -> None:
         """Let the user correct the new point, as `anderson` does."""
         problem = self.problem
@@ -122,7 +131,7 @@ class Iterates:
 
 
 class ShortIterates(Iterates):
-    """Over a `ShortWindow`, without a post-check."""
+    """For the plain map over a `ShortWindow`, without a post-check."""
 
     window: ShortWindow
 
@@ -133,7 +142,15 @@ class ShortIterates(Iterates):
     def evaluate(self) -> Norms:
         if self.fields is not None:
             return super().evaluate()
-        return self.window.measure_vecs(self.problem.x, self.g.residual(), self.problem.update)
+        problem = self.problem
+        problem.evaluate()
+        return self.window.measure_vecs(problem.x, problem.function, problem.update)
+
+    def r_of_array(self) -> Array:
+        problem = self.problem
+        problem.x.stateIncrease()
+        problem.evaluate()
+        return problem.function.array_r
 
 
 class LazyIterates(Iterates):

@@ -48,9 +48,15 @@ class ShortWindow(Window):
         if self._started:
             slot = self._take_slot()
             delta_r, delta_g = self._vecs[slot]
-            step.waxpy(-1, self._old[0], x)
-            delta_r.waxpy(-1, self._old[1], r)
-            delta_g.waxpy(-rows.sigma, delta_r, step)
+            x.copy(step)  # BLAS takes less time for these two than PETSc's own VecWAXPY does
+            step.axpy(-1, self._old[0])
+            r.copy(delta_r)
+            delta_r.axpy(-1, self._old[1])
+            if rows.sigma == 1:
+                step.copy(delta_g)
+                delta_g.axpy(-1, delta_r)
+            else:
+                delta_g.waxpy(-rows.sigma, delta_r, step)
             products, along_r = self._products(rows.pairs[slot][0]), r.dot(delta_r)
         else:
             step.zeroEntries()
@@ -60,11 +66,10 @@ class ShortWindow(Window):
         rr, xx, ss = r.dot(r).real, x.dot(x).real, step.dot(step).real
         event.end()
         low, high, root = layout.smallest_square, layout.largest_square, layout.root
-        return Norms(
-            math.sqrt(rr) if low < rr < high else root(rr, r.array_r),
-            math.sqrt(xx) if low < xx < high else xx and root(xx, x.array_r),
-            math.sqrt(ss) if low < ss < high else 0.0 if slot is None else root(ss, step.array_r),
-        )
+        if low < rr < high and low < xx < high and low < ss < high:
+            return Norms(math.sqrt(rr), math.sqrt(xx), math.sqrt(ss))
+        x_norm = root(xx, x.array_r) if xx else 0.0
+        return Norms(root(rr, r.array_r), x_norm, 0.0 if slot is None else root(ss, step.array_r))
 
     def _products(self, vector: Array) -> Array:
         delta_rs = self._delta_rs[self._written]

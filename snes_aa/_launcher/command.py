@@ -9,7 +9,7 @@ import os
 import shutil
 
 from . import program
-from .program import NATIVE, Choice
+from .choice import NATIVE, Choice
 
 _USAGE = (
     "python -m snes_aa [--solver NAME] [--jacobian current|lagged] "

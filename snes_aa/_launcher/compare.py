@@ -6,7 +6,7 @@ import shlex
 import sys
 
 from . import advice, answers
-from .program import NATIVE, Choice
+from .choice import NATIVE, Choice
 from .rows import COLUMNS, aligned, cells
 from .runs import Run, Runner
 

@@ -11,27 +11,13 @@ import pkgutil
 import runpy
 import sys
 import types
-from typing import Any, Callable, NamedTuple
+from typing import Any, Callable
 
+from .choice import Choice
 from .rows import Book
 
-NATIVE = "newtonls"
 RECORD_IN = "SNES_AA_RECORD_IN"  # a folder, in which each rank leaves a summary of each solve
 OTHER_NEWTON = "SNES_AA_OTHER_NEWTON"  # if set, Newton rounds differently
-
-
-class Choice(NamedTuple):
-    solver: str
-    jacobian: str = ""
-
-    @property
-    def arguments(self) -> list[str]:
-        if self.jacobian:
-            return ["--jacobian", self.jacobian]
-        return ["--solver", self.solver]
-
-    def __str__(self) -> str:
-        return f"{self.solver} {self.jacobian}".strip()
 
 
 def run(choice: Choice, command: list[str]) -> None:

@@ -14,7 +14,7 @@ from petsc4py import PETSc
 
 from .._host import capi, newtonls, private
 from .._host.line_search import LineSearch
-from .program import NATIVE, Choice
+from .choice import NATIVE, Choice
 from .rows import Book
 from .tally import Tally
 

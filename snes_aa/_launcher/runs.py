@@ -14,7 +14,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from .program import OTHER_NEWTON, RECORD_IN, Choice
+from .choice import Choice
+from .program import OTHER_NEWTON, RECORD_IN
 from .summary import EVENTS, Profile, Solve, Whole
 
 

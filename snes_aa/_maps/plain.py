@@ -41,15 +41,6 @@ class Map:
         require_finite(*self.problem.layout.norms(residual.array_r))
         return self.r_after_residual()
 
-    def r_of_array(self) -> Array:
-        """r at the point that has been written into `Problem.x_array`, which bounds may move."""
-        problem = self.problem
-        problem.write_x()
-        r = self.r()
-        if not problem.layout.is_standard:
-            problem.x_array[:] = problem.x.array_r
-        return r.array_r
-
     def set_scale(self, scale: float | Array) -> bool:
         """Hear of s, or of one for each entry. Returns whether r has changed with it."""
         return False

@@ -39,7 +39,7 @@ class PaperStrategy(Strategy):
     def __init__(self, settings: PaperSettings, layout: Layout, snes: PETSc.SNES) -> None:
         self.settings = settings
         self.formulas = Formulas(layout, settings.method, settings.damping_safeguard, settings.eta)
-        self.best = layout.allocate(1 if settings.rescues else 0)
+        self.best = layout.new_row()[None] if settings.rescues else layout.allocate(0)
         self.verdict = ""  # why s = 1 was given up, in this solve or an earlier one
         self.probed = 1.0  # the scale that was found instead
         self._rescuer: Strategy | None = None
@@ -86,7 +86,7 @@ class Textbook(Run):
             try:
                 next(step)
                 while True:
-                    step.send(iterates.g.r_of_array())
+                    step.send(iterates.r_of_array())
             except StopIteration as end:
                 fit, beta = end.value
             except NotFinite:

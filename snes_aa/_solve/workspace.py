@@ -52,7 +52,8 @@ class Workspace:
         self.strategy = strategy(settings, layout, snes)
         self.maps = Maps(key.maps, layout)
         self.ledger = Ledger()
-        self._plain = ShortIterates if is_short and not key.post_check else Iterates
+        is_plain = key.maps.npc == "none" and not key.post_check
+        self._plain = ShortIterates if is_short and is_plain else Iterates
         self._copies = layout.allocate(copies)
         self._previous = layout.new_vec() if key.post_check else None
 

@@ -1,0 +1,1 @@
+"""`Accelerator`: the core, driven by a loop that the caller keeps."""

@@ -1,0 +1,122 @@
+"""A method for maps x ← g(x) that needs no tuning: Anderson acceleration with reuse, as in IQN-ILS.
+
+While plain iteration is stable, the method follows its branch: it takes the plain step wherever
+the window shows a growing mode. Once a plain step overshoots there is no branch to follow, and
+the plain part of each step is kept short instead.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from .layout import Array, Layout
+from .secants import Measured, Secants
+
+WINDOW, REUSED = 50, 8  # differences, and the earlier solves that they may come from
+OVERSHOOT = 4.0  # the rise of a residual that has turned round, for plain iteration to diverge
+RELAXATION = 0.01  # of that step: the length of all plain parts from then on
+RISE = 10.0  # of the residual, at which an accelerated step is taken back
+_ALONG = 0.5  # the cosine between residuals that point the same way
+_REAL = 0.3  # of the real part; a mode that oscillates faster does not lead away from a root
+
+
+class Step(NamedTuple):
+    window: int = 0
+    beta: float = 1.0
+    gain: float = 1.0
+    condition: float = 1.0
+    note: str = ""
+
+
+class FixedPoint:
+    def __init__(self, layout: Layout, fields: list[slice], window: int = WINDOW) -> None:
+        self._secants = Secants(layout, fields, window)
+        self.radius = math.inf  # of the plain part of a step, relative to the fields
+        self.last = Step()
+
+    @property
+    def is_stable(self) -> bool:
+        return self.radius == math.inf
+
+    def forget(self) -> None:
+        self._secants.slots = []
+
+    def begin(self, reused: int = REUSED) -> None:
+        self._secants.begin(reused)
+        self._sizes: Array | float = 0.0  # of the fields: the first ‖g‖ that is not 0
+        self._shares: Array | float = 0.0  # their parts in the residual, summed over the sweeps
+        self._sweeps = 0
+
+    def iterates(self, x: Array) -> Generator[Array, Array, None]:
+        """Each is written into x. It is sent r = x − g(x)."""
+        while True:
+            self.advance(x, (yield x))
+
+    def advance(self, x: Array, r: Array) -> None:
+        """Replace x by the next point."""
+        secants = self._secants
+        measured = secants.measure(x, r)
+        self._sweeps += 1
+        if secants.has_iterate and self.is_stable and self._takes_back(x, measured):
+            return
+        secants.accept(x, r)
+        self._norms = measured.r
+        weights = self._weigh(measured)
+        fit = secants.fit(weights)
+        if self.is_stable and _has_growing_mode(fit.projected):
+            return self.step_plainly(x, "saw a growing mode")
+        mean = np.sqrt(np.maximum(measured.r**2 + fit.change, 0))
+        length = self._relative(mean)
+        beta = self.radius / length if length > self.radius else 1.0
+        secants.step(fit.gamma, beta, x)
+        gain = np.linalg.norm(weights * mean) / (np.linalg.norm(weights * measured.r) or 1.0)
+        self.last = Step(len(fit.gamma), beta, min(float(gain), 1.0), fit.condition)
+
+    def step_plainly(self, x: Array, note: str, beta: float = 1.0) -> None:
+        """From the last point that was accepted, with an empty window."""
+        self.forget()
+        self._secants.step(np.zeros(0), beta, x)
+        self.last = Step(beta=beta, note=note)
+
+    def _takes_back(self, x: Array, measured: Measured) -> bool:
+        weights = self._weights
+        now, before = (np.linalg.norm(weights * norms) for norms in (measured.r, self._norms))
+        if self.last.window:
+            if now > RISE * before:
+                self.step_plainly(x, "took the step back")
+            return bool(now > RISE * before)
+        has_turned = weights**2 @ measured.turn < _ALONG * now * before
+        # One field may only have woken another.
+        has_risen = (measured.r >= OVERSHOOT * self._norms).all() or (
+            self._sweeps > 2 and now > OVERSHOOT * before
+        )
+        if not (has_turned and has_risen):
+            return False
+        self.radius = RELAXATION * self._relative(self._norms)
+        self.step_plainly(x, "the plain step overshoots", RELAXATION)
+        return True
+
+    def _weigh(self, measured: Measured) -> Array:
+        """Halfway between the weights of the test and preCICE's sum of relative residuals."""
+        self._sizes = np.where(self._sizes, self._sizes, measured.g)
+        relative = measured.r / self._units()
+        self._shares = self._shares + relative / (np.linalg.norm(relative) or 1.0)
+        scales = self._units() * np.sqrt(self._shares)
+        self._weights: Array = np.divide(1, scales, out=np.zeros(len(scales)), where=scales > 0)
+        return self._weights
+
+    def _units(self) -> Array:
+        return np.where(self._sizes, self._sizes, np.where(self._norms, self._norms, 1.0))
+
+    def _relative(self, norms: Array) -> float:
+        return float(np.linalg.norm(norms / self._units()))
+
+
+def _has_growing_mode(projected: Array) -> bool:
+    """By the Ritz values of 1/r′. Anderson's step would damp that mode, and end at a root that repels."""
+    values = np.linalg.eigvals(projected)
+    return bool((abs(values.imag) < -_REAL * values.real).any())
