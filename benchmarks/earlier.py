@@ -12,7 +12,7 @@ from program import option
 
 from .sizes import BUILD
 
-RELEASED = "170e7c5"
+RELEASED = "0cde489"
 
 
 def commit() -> str:

@@ -79,7 +79,9 @@ def accelerated(dt: float, steps: int) -> tuple[list[list[float]], np.ndarray]:
     return changes, np.array(areas)
 
 
-def plot(path: str, dt: float, theirs: list[float], ours: list[list[float]], areas: np.ndarray) -> None:
+def plot(
+    path: str, dt: float, theirs: list[float], ours: list[list[float]], areas: np.ndarray
+) -> None:
     import plots
 
     picture = plots.figure(2)
@@ -90,7 +92,9 @@ def plot(path: str, dt: float, theirs: list[float], ours: list[list[float]], are
     first.set(xlabel="sweep", ylabel="change of the area")
     first.legend(frameon=False)
     extent = 0, LENGTH, 0, dt * len(areas)
-    picture.colorbar(waves.imshow(areas, origin="lower", extent=extent, aspect="auto"), label="area")
+    picture.colorbar(
+        waves.imshow(areas, origin="lower", extent=extent, aspect="auto"), label="area"
+    )
     waves.set(xlabel="x", ylabel="time")
     picture.savefig(path)
 

@@ -44,7 +44,9 @@ def __getattr__(name: str) -> Any:
     # Importing petsc4py.PETSc initializes PETSc, after which the program's own
     # petsc4py.init(sys.argv) would be ignored. So wait until a class is asked for.
     if name in __all__:
-        return getattr(importlib.import_module(_WITHOUT_PETSC.get(name, ".solvers"), __name__), name)
+        return getattr(
+            importlib.import_module(_WITHOUT_PETSC.get(name, ".solvers"), __name__), name
+        )
     if _finder not in sys.meta_path:
         sys.meta_path.append(_finder)
     raise AttributeError(_finder.message(f"snes_aa.{name}"))

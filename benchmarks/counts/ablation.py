@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from statistics import geometric_mean
 from typing import Any
 
-from snes_aa._auto import finish, noise, remedies, stable
+from snes_aa._auto import finish, noise, remedies
+from snes_aa._core import fixed_point
 from snes_aa._safeguards import constants as thresholds
 from snes_aa._safeguards import guard, stalls, thinning
 
@@ -39,11 +40,10 @@ ABLATIONS: dict[str, Any] = {
     "going on for the fields": (finish.Finishing, "_shortfall", lambda _: (0.0, 0)),
     "the Jacobian of a small system": (remedies.Jacobian, "is_due", lambda *_: False),
     "Newton's method as the last resort": (remedies.Newton, "has_steps_left", lambda _: False),
-    "plain iteration beside it": (remedies.PlainIteration, "is_due", lambda *_: False),
+    "the method for maps": (remedies.AsMap, "is_due", lambda *_: False),
     "retaking a noisy probe": (thresholds, "NOISY_PROBE", math.inf),
     "the test for a noise floor": (noise, "floor", lambda *_: 0.0),
-    "stable: the test for growth": (stable, "_newest_that_decay", lambda window: len(window.slots)),
-    "stable: stretching": (stable.StableRun, "_momentum", lambda _: 0.0),
+    "the test for growing modes": (fixed_point, "_has_growing_mode", lambda _: False),
     "the cap on memory (m = 200)": "-snes_aa_m 200",
 }
 

@@ -69,7 +69,11 @@ def cavity(n: int = 22, reynolds: float = 500.0) -> Loop:
     """Picard iteration for the stream function of a driven cavity."""
     h, one = 1 / (n + 1), np.eye(n)
     second, first = diffusion(np.ones(n + 1)) / h**2, (np.eye(n, k=1) - np.eye(n, k=-1)) / (2 * h)
-    laplacian, dx, dy = np.kron(one, second) + np.kron(second, one), np.kron(one, first), np.kron(first, one)
+    laplacian, dx, dy = (
+        np.kron(one, second) + np.kron(second, one),
+        np.kron(one, first),
+        np.kron(first, one),
+    )
     walls = np.diag(one[0] + one[-1]) * 2 / h**4
     viscous = (laplacian @ laplacian + np.kron(one, walls) + np.kron(walls, one)) / reynolds
     lid, stream = np.kron(one[-1], np.ones(n)) * -2 / h**3 / reynolds, np.zeros(n * n)

@@ -121,11 +121,13 @@ def table(size: Size) -> Table:
     for eps in (1, 0.1, 0.01):
         timed = to_solution(functools.partial(ConvectionDiffusion, (small, small), eps))
         compare(f"Auto, convection {small}², ε = {eps}", timed, auto, "anderson", NATIVE[:1], 5)
-    compare("Auto, a repeated small solve", repeated, auto, "anderson", NATIVE[:1], 3)
+    for name in ("AA", "AAoptDComposite", "Auto"):
+        compare(f"{name}, a repeated small solve", repeated, ours(name), "anderson", NATIVE[:1], 3)
     newton = ["-snes_type newtonls"]
     compare("AANewton, a stiff ODE of 3", stiff_ode, ours("AANewton"), "newtonls", newton, 3)
-    timed = functools.partial(iteration, 1000, 5, with_f=True)
-    compare("AA(5) iteration, n = 1000", timed, aa(5), "anderson", [anderson(5)], 5)
+    for n in (1000, 10_000):
+        timed = functools.partial(iteration, n, 5, with_f=True)
+        compare(f"AA(5) iteration, n = {n}", timed, aa(5), "anderson", [anderson(5)], 5)
     n = size.million
     timed = functools.partial(iteration, n, 20)
     compare(f"AA(20) iteration, n = {n}", timed, aa(20), "two bare sweeps", [bare_sweeps(n, 20)], 2)

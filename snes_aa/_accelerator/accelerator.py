@@ -19,7 +19,6 @@ from .methods import Textbook
 from .state import Bounds, State, per_field
 
 _SHORTENINGS = 20  # in a row, before a NaN ends the solve
-_UNTOUCHED = 0.1  # of the last time step's change; a caller who moves the fields more predicts
 
 
 class ConvergenceError(RuntimeError):
@@ -61,23 +60,27 @@ class Accelerator:
         comm: Any = None,
         monitor: bool = False,
     ) -> None:
-        self._state = state = State(list(fields) if isinstance(fields, (list, tuple)) else [fields], comm)
+        self._state = state = State(
+            list(fields) if isinstance(fields, (list, tuple)) else [fields], comm
+        )
         self._bounds = None if bounds is None else Bounds(state, bounds)
         self._method: FixedPoint | Textbook
         if method is None:
             self._method = FixedPoint(state.layout, state.slices)
         else:
-            self._method = Textbook(state.layout, table.parse("method", str(method), "keyword method"))
+            self._method = Textbook(
+                state.layout, table.parse("method", str(method), "keyword method")
+            )
         self._monitor = table.parse("monitor", str(monitor), "keyword monitor")
-        self._x, self._g, self._point, self._best, self._start = state.layout.allocate(5)
-        self._finite, self._plain = state.layout.allocate(2)  # the last x with a finite g, and that g
-        self._solves = 0  # since the last reset
+        self._x, self._g, self._point, self._best = state.layout.allocate(4)
+        self._finite, self._plain = state.layout.allocate(
+            2
+        )  # the last x with a finite g, and that g
         self.records: list[Record] = []
 
     def reset(self) -> None:
         """Forget the earlier time steps, as after a rejected one."""
         self._method.forget()
-        self._solves = 0
 
     def sweeps(
         self,
@@ -99,7 +102,7 @@ class Accelerator:
 
     def _sweeps(self, rtol: Array, atol: Array, max_it: int) -> Iterator[int]:
         self._begin()
-        points, step = self._points(), Step()
+        points, step = self._points(), self._method.last
         least, units, failures = math.inf, np.zeros(len(rtol)), 0
         for sweep in range(1, max_it + 1):
             self._write(self._point)
@@ -132,16 +135,8 @@ class Accelerator:
         self._refuse_resized(state.ranks.max(state.read(point))[0])
         if self._bounds is not None:
             self._bounds.renew()
-        self._method.begin()
-        change = point - self._start if self._solves else np.zeros_like(point)
-        self._start[:] = point
-        if self._solves and not self._method.is_stable:
-            # Such a map magnifies the error of the first iterate, until it is far from linear.
-            moved, whole = np.split(state.ranks.sum(np.array([
-                *state.norms_squared(point - self._x), *state.norms_squared(change)])), 2)
-            if (moved <= _UNTOUCHED**2 * whole).all():
-                point += change
-        self._solves += 1
+        self._best[:] = point
+        self._method.begin(point)
 
     def _points(self) -> Any:
         points = self._method.iterates(self._point)
@@ -177,7 +172,6 @@ class Accelerator:
         """Halve the step. An accelerated one may point out of the domain, so next halve the plain one."""
         field = np.flatnonzero(~np.isfinite(norms))[0]
         if sweep == 1:
-            self._best[:] = self._start
             raise self._failure(f"field {field} has NaN or Inf from the first sweep")
         if failures > _SHORTENINGS:
             raise self._failure(f"field {field} has NaN or Inf, however short the step")
@@ -202,5 +196,7 @@ class Accelerator:
 def _tolerances(value: Any, count: int, name: str) -> Array:
     values = per_field(value.tolist() if isinstance(value, np.ndarray) else value, count, name)
     if not all(isinstance(each, numbers.Real) and 0 <= each < math.inf for each in values):
-        raise ValueError(f"{name} must be a finite number, 0 or more, or a list of those: {value!r}")
+        raise ValueError(
+            f"{name} must be a finite number, 0 or more, or a list of those: {value!r}"
+        )
     return np.array(values, float)

@@ -15,8 +15,6 @@ from .._options.method import Method
 
 
 class Textbook:
-    is_stable = True  # it takes the caller's first iterate as it is
-
     def __init__(self, layout: Layout, method: Method) -> None:
         self._method, self._formulas = method, Formulas(layout, method)
         self._window = Window(Rows(layout, method.window))
@@ -26,10 +24,10 @@ class Textbook:
     def forget(self) -> None:
         self._window.clear()
 
-    def begin(self) -> None:
+    def begin(self, x: Array) -> None:
         self._window.clear()
         self._window.begin()
-        self._has_started = False
+        self._has_started, self.last = False, Step()
 
     def iterates(self, x: Array) -> Generator[Array, Array, None]:
         """x is the next outer iterate."""

@@ -61,7 +61,9 @@ class State:
         self.slices = [slice(*pair) for pair in zip(ends, ends[1:])]
         is_complex = self.ranks.any(any(array.dtype.kind == "c" for array in arrays))
         total = int(self.ranks.sum(np.array([ends[-1]], float))[0])
-        self.layout = Layout(self.ranks, ends[-1], total, np.dtype(complex if is_complex else float))
+        self.layout = Layout(
+            self.ranks, ends[-1], total, np.dtype(complex if is_complex else float)
+        )
 
     def read(self, out: Array) -> int:
         """Returns 0, or 1 + the number of a field that has been resized."""
@@ -109,7 +111,9 @@ class Bounds:
         lower, upper = self._limits
         for number, entries in enumerate(self._state.slices):
             if not (lower[entries] <= upper[entries]).all():
-                return ValueError(f"the bounds of field {number} are crossed: lower > upper, or NaN")
+                return ValueError(
+                    f"the bounds of field {number} are crossed: lower > upper, or NaN"
+                )
         return None
 
     def project(self, x: Array) -> None:

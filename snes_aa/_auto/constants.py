@@ -31,10 +31,18 @@ NEWTON_STEPS = 200  # newtonls allows 50, but a line search that creeps often ge
 HEAD_START = 140  # evaluations before Newton's first turn; with as many of its own, below 300
 FRUITLESS = 2  # Jacobians in a row that bring no new best, as at a local minimum of ‖F‖
 
-# Plain iteration beside Auto
-TROUBLE = 60  # evaluations before its first turn; most of the 100 that are promised
-HOPELESS_SCALE = 1e-2  # below this, x − F(x) is so far too long that F must not see it
+# F as x − g(x)
+MAP_SLOPES = (
+    0.05,
+    2.0,
+)  # of the flattest field; g passes on less than all of a change, in some field
+STEEPEST_MAP = 1e3  # above this slope, x − F(x) is so far too long that F must not see it
+TROUBLE = 60  # evaluations, after which a search that is misled tries the method for maps
+MAP_TRIAL = 12  # evaluations that it gets at least, and that the search gets between its turns
+MAP_PATIENCE = 8  # of its steps without a halving, before the search has the solve again
+LONG_PATIENCE = 25  # the same, where it has beaten the search or has a history to lose
 RUNAWAY = 1e12  # over the first residual; an opening crack raises it by up to 1e6
+OBJECTIVE_NOISE = 1e3 * EPS  # a smaller change of the objective is rounding
 
 # Noise
 NOISE_WAIT = 8  # steps without a halving before the first test; it doubles with each
@@ -42,9 +50,3 @@ NOISE_PROBES = 1e-3, 1e-5  # of a step; a smooth F then changes by about these s
 LEAST_NOISE, MOST_NOISE = 1e-2, 5.0  # of the residual: beyond that change, and part of the residual
 NOISE_FLOOR = 3.0  # the noise's share of the residual, times the steps waited, to give up
 ABOVE_ROUNDING = 1e6 * EPS  # a plain step that is shorter, relative to x, may show only rounding
-
-# The stable root
-REACH = 4.0  # of a step over the one before, so that it cannot leap over the nearest root
-STEADY = 0.95  # the cosine between two steps that go the same way
-STRETCH, CHANGE = 1.5, 0.5  # such a step over the one before, and the share of r that it may change
-OBJECTIVE_NOISE = 1e3 * EPS  # a smaller change of the objective is rounding

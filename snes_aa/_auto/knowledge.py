@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 
+import numpy as np
 from petsc4py import PETSc
 
 from .._host import fields, memory, stepper
@@ -15,6 +16,7 @@ from .._safeguards import stalls
 from .._safeguards.constants import SAMPLING
 from .._safeguards.scale import Scale
 from . import constants, finish, rescaled
+from .as_map import MapSteps
 from .dense import Dense
 from .probes import Response, rough_pattern
 from .rescaled import RescaledIterates
@@ -43,6 +45,8 @@ class Knowledge:
         # Only the stages of a TS are known to be alike, and so only they share what was probed.
         self._solves_are_alike = stepper.is_in_time(snes)
         self.has_jacobian = False
+        self._map_steps: MapSteps | None = None
+        self.is_map: bool | None = None  # whether the method for maps has served; None if untried
         self._solves, self._balanced_until = 1, 0  # no probes before that solve
         self._noisy: bool | None = None
         self.verdict = ""  # on the last solve, for -snes_view
@@ -54,6 +58,17 @@ class Knowledge:
     @functools.cached_property
     def dense(self) -> Dense:
         return Dense(self._layout, Scale.window(self.settings), self.fields or self.unknowns)
+
+    def map_steps(self, x: Array, f: Array) -> MapSteps:
+        """Fields that have no names are told apart by their sizes at this point."""
+        layout, settings = self._layout, self.settings
+        if self._map_steps is None:
+            memory.require(layout, settings.name, 2 * settings.map_window + 6, 0)
+            known = self.fields
+            if known is None and settings.fields == "auto":
+                known = fields.by_magnitude(layout, np.maximum(abs(x), abs(x - f)))
+            self._map_steps = MapSteps(layout, known, settings)
+        return self._map_steps
 
     def in_field_units(
         self, iterates: Iterates, insist: bool, notes: list[str]
@@ -68,6 +83,9 @@ class Knowledge:
         pattern[:] = rough_pattern(self._layout.first, self._layout.size)
         probe = constants.NOISY_PROBE if self._noisy else constants.FIELD_PROBE
         response = Response(iterates, known, probe, pattern)
+        if self.is_map is None and not insist and response.is_map(self.settings.reuse):
+            self.is_map = True
+            return iterates, math.inf
         balanced = response.is_balanced() and not insist
         if not balanced and self._noisy is None:
             self._noisy = response.is_noise()

@@ -66,6 +66,17 @@ class Response:
             and sizes.max() < constants.BALANCED_SIZES * sizes.min()
         )
 
+    def is_map(self, reuses: bool) -> bool:
+        """Whether the fields are in units of their own, and x − F(x) is a sensible step in each."""
+        slopes = self.norms.diagonal()[self._pattern_norms > 0]
+        low, high = constants.MAP_SLOPES
+        is_awake = (self._f_norms[self._pattern_norms > 0] > 0).all()  # else its size is not known
+        if not (is_awake and (self.signs() > 0).all() and low < slopes.min() < high):
+            return False
+        if reuses:
+            return bool(slopes.max() < constants.STEEPEST_MAP)
+        return bool(slopes.max() < high and not self.is_balanced())
+
     def signs(self) -> Array:
         return np.where(self.slopes.diagonal().real < 0, -1.0, 1.0)
 

@@ -7,7 +7,7 @@ from typing import Callable, Protocol
 
 from .._safeguards.constants import WORTH_KEEPING
 from . import constants, noise
-from .excursion import Excursion
+from .as_map import MapTrial
 from .newton import NewtonByDifferences
 from .track import Track
 from .tracks import Tracks
@@ -174,33 +174,41 @@ class Jacobian:
         return main
 
 
-class PlainIteration:
-    """Gives x ← x − F(x) every second evaluation, and goes on from there if that does better."""
+class AsMap:
+    """Tries the method for maps with half of the evaluations, and hands over if that does better."""
 
     def __init__(self, tracks: Tracks) -> None:
         self._tracks = tracks
-        self._excursion: Excursion | None = None
-        self._due_at = float(constants.TROUBLE)
+        self._trial: MapTrial | None = None
+        self._due_at = 0.0
 
     def is_due(self, track: Track) -> bool:
-        is_in_trouble = track.progress.was_misled and track.progress.idle > constants.NOISE_WAIT
-        return is_in_trouble and self._tracks.evaluations >= self._due_at
+        progress = track.progress
+        is_misled = progress.was_misled or track.guard.has_shortened
+        if not is_misled or self._tracks.evaluations < self._due_at:
+            return False
+        is_late = (
+            progress.idle > constants.NOISE_WAIT and self._tracks.evaluations >= constants.TROUBLE
+        )
+        return (
+            is_late or track.guard.scale.value < 0
+        )  # a map's is positive, whatever the probe says
 
-    def apply(self, track: Track, notes: list[str]) -> Track:
-        tracks = self._tracks
-        excursion = self._excursion = self._excursion or self._set_out(track)
-        found = False
-        if not excursion.is_over:
-            found = excursion.finds_better(track.iterates, tracks.least_norm(), tracks.evaluations)
-            notes.append("went on from plain iteration" if found else "tried plain iteration")
-        wait = math.inf if excursion.is_over else constants.TROUBLE / 2
-        self._due_at = tracks.evaluations + wait
-        return tracks.start_again(excursion.point, notes) if found else track
-
-    def _set_out(self, track: Track) -> Excursion:
-        tracks = self._tracks
-        given = tracks.knowledge.settings.scale
-        excursion = Excursion(tracks.first_x().copy(), given, tracks.first_norm)
-        scale = min(tracks.steepest, track.guard.scale.first)
-        excursion.is_over = tracks.rescales and scale < constants.HOPELESS_SCALE
-        return excursion
+    def apply(self, track: Track, notes: list[str]) -> Track | None:
+        tracks, self._due_at = self._tracks, math.inf
+        if self._trial is None:
+            if not tracks.may_be_map(track):
+                return track
+            steps = tracks.knowledge.map_steps(*track.iterates.saved())
+            self._trial = MapTrial(tracks.first_x(), steps, tracks.first_norm)
+        trial = self._trial
+        budget = max(tracks.evaluations - 2 * trial.evaluations, constants.MAP_TRIAL)
+        if trial.finds_better(track.iterates, tracks.least_norm() / 2, budget):
+            notes.append("went on from the method for maps")
+            tracks.jump_to(trial.point)
+            tracks.follow_map(has_begun=True)
+            return None
+        notes.append("tried the method for maps")
+        if not trial.is_over:
+            self._due_at = 2 * tracks.evaluations + constants.MAP_TRIAL
+        return track

@@ -7,8 +7,9 @@ from .._host.compat import DIVERGED_NAN, Reason
 from .._host.problem import Failure
 from .._iterates.iterates import Iterates
 from .._iterates.protocol import Move, Run
+from .as_map import MapRun
 from .knowledge import Knowledge
-from .remedies import FieldUnits, Jacobian, Newton, NoiseTest, PlainIteration, Remedy
+from .remedies import AsMap, FieldUnits, Jacobian, Newton, NoiseTest, Remedy
 from .track import Track
 from .tracks import Tracks
 
@@ -32,7 +33,7 @@ class Search(Run):
             self._field_units,
             self._newton,
             self._jacobian,
-            PlainIteration(tracks),
+            AsMap(tracks),
         ]
 
     def advance(self) -> Move:
@@ -48,11 +49,47 @@ class Search(Run):
 
     def _advance(self) -> Move:
         tracks, notes = self._tracks, list[str]()
-        track = self._choose_track(notes)
+        is_first = not (tracks.map or tracks.main or tracks.dense or tracks.has_origin)
+        track = None if tracks.map else self._choose_track(notes)
+        if tracks.map and (is_first or not notes):
+            return self._map_step(tracks.map, notes)
         if track is None:
             return NO_FIT, 1.0, 1.0, ", ".join(notes)
         self.iterates = tracks.iterates = track.iterates
-        return track.step(self._knowledge.settings.window, notes)
+        move = track.step(self._knowledge.settings.window, notes)
+        if is_first and self._suits_reuse(track):
+            self._knowledge.is_map = True
+            tracks.leave_main()
+            tracks.follow_map()
+        return move
+
+    def _suits_reuse(self, track: Track) -> bool:
+        """A map's differences serve later solves best in the method for maps."""
+        tracks, knowledge = self._tracks, self._knowledge
+        is_open = knowledge.settings.reuse and knowledge.is_map is None and tracks.rescales
+        is_plain = track.iterates is tracks.plain and track.guard.scale.value > 0
+        return is_open and is_plain and tracks.may_be_map(track)
+
+    def _map_step(self, run: MapRun, notes: list[str]) -> Move:
+        tracks = self._tracks
+        tracks.keep(tracks.plain)
+        if tracks.map_progress.idle < tracks.map_patience:
+            try:
+                fit, beta, scale, note = run.advance()
+            except Failure as failure:
+                if failure.reason not in _DEAD_ENDS:
+                    raise
+                tracks.plain.restore()
+            else:
+                tracks.map_progress.see(tracks.plain.norms.residual)
+                return fit, beta, scale, ", ".join(filter(None, (*notes, note)))
+        return self._leave_map(notes)
+
+    def _leave_map(self, notes: list[str]) -> Move:
+        tracks = self._tracks
+        tracks.map, self._knowledge.is_map = None, False
+        tracks.jump_to(tracks.best_iterate()[1])
+        return NO_FIT, 1.0, 1.0, ", ".join([*notes, "gave the method for maps up"])
 
     def _choose_track(self, notes: list[str]) -> Track | None:
         """None if a remedy has made the next iterate itself."""
@@ -81,11 +118,17 @@ class Search(Run):
         return True
 
     def look_closer(self) -> None:
-        if self._tracks.rescales and self.iterates is self._tracks.plain:
+        tracks = self._tracks
+        tracks.map_patience = 0
+        if tracks.rescales and self.iterates is tracks.plain:
             remedy = self._jacobian if self._knowledge.fields is None else self._field_units
             remedy.ask_for()
 
     def overrules(self, reason: int) -> bool:
+        if self._tracks.map and reason in _DEAD_ENDS:
+            if not self._tracks.map.overrules(reason):
+                self._tracks.map_patience = 0
+            return True
         if reason == Reason.DIVERGED_DTOL and self.iterates is not self._tracks.plain:
             return True  # the guard bounds the residual in the units that count
         if (
@@ -101,6 +144,9 @@ class Search(Run):
         tracks, problem = self._tracks, self._tracks.problem
         if self.iterates is not tracks.plain:
             tracks.plain.window.clear()  # its differences are in other units, or lead elsewhere
+        if tracks.map:
+            tracks.plain.window.clear()
+            self._knowledge.is_map = reason > 0
         self._knowledge.conclude(reason > 0, tracks.dense is not None)
         if reason > 0:
             return reason, self.iterates.shown.residual

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from .._core.fixed_point import WINDOW
 from .._options.settings import Reader, Settings, shared
 from .._options.table import IndexSets
 
@@ -12,6 +13,7 @@ from .._options.table import IndexSets
 class AutoSettings(Settings):
     fields: str | IndexSets
     stable: bool
+    map_window: int  # of the method for maps
 
     @classmethod
     def read(cls, read: Reader) -> AutoSettings:
@@ -21,7 +23,10 @@ class AutoSettings(Settings):
                 f"{read.flag('scale')}: '{scale:g}' is not allowed with {read.flag('root')} "
                 "stable. It takes auto, or a number above 0"
             )
-        return cls(f"Auto({m})", m, scale, **shared(read), fields=read("fields"), stable=stable)
+        others = shared(read)
+        map_window = WINDOW if others["reuse"] and "m" not in read.given else m
+        own = {"fields": read("fields"), "stable": stable, "map_window": map_window}
+        return cls(f"Auto({m})", m, scale, **others, **own)
 
     def details(self) -> list[str]:
         return ["root: stable"] if self.stable else []

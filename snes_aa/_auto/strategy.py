@@ -12,11 +12,11 @@ from .._iterates.iterates import Iterates
 from .._iterates.protocol import Needs, Run, Strategy
 from .._options.settings import Settings
 from .._safeguards.scale import Scale
+from .as_map import MapRun
 from .finish import Finishing, FinishingEquations, Refinable
 from .knowledge import VECTORS, Knowledge
 from .search import Search
 from .settings import AutoSettings
-from .stable import StableRun
 
 
 class AutoStrategy(Strategy):
@@ -33,13 +33,19 @@ class AutoStrategy(Strategy):
         """For a solve that another strategy gives up, on that one's window."""
         shared = {field.name: getattr(other, field.name) for field in dataclasses.fields(Settings)}
         shared.update(scale=None, window=max(other.window, 1))
-        return cls(AutoSettings(**shared, fields="none", stable=False), layout, snes)
+        return cls(
+            AutoSettings(**shared, fields="none", stable=False, map_window=shared["window"]),
+            layout,
+            snes,
+        )
 
     def start(self, iterates: Iterates) -> Run:
         settings, knowledge = self._settings, self._knowledge
         knowledge.verdict = ""
         run: Refinable = (
-            StableRun(iterates, settings) if settings.stable else Search(iterates, knowledge)
+            MapRun(iterates, knowledge.map_steps(*iterates.saved()))
+            if settings.stable
+            else Search(iterates, knowledge)
         )
         if knowledge.fields is not None:
             return Finishing(run, knowledge.fields, knowledge.kept, settings.monitor, self._warn)

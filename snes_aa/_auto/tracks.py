@@ -6,7 +6,9 @@ import math
 
 from .._host.layout import Array
 from .._iterates.iterates import Iterates
-from .._safeguards.progress import Best
+from .._safeguards.progress import Best, Progress
+from . import constants
+from .as_map import MapRun
 from .knowledge import Knowledge
 from .track import Track
 
@@ -20,6 +22,7 @@ class Tracks:
         self.may_go_dense = self.rescales and knowledge.is_small and plain.g.r_is_residual
         self.main: Track | None = None
         self.dense: Track | None = None
+        self.map: MapRun | None = None  # while the method for maps has the solve
         self.best = Best(lambda: knowledge.best)
         self.steepest = math.inf  # the least scale of a field
         self.newtons_evaluations = 0
@@ -30,12 +33,39 @@ class Tracks:
         """Without those of Newton's method, which say nothing of how the tracks are doing."""
         return self.problem.evaluations - self.newtons_evaluations
 
+    @property
+    def has_origin(self) -> bool:
+        return self._origin is not None
+
     def keep(self, iterates: Iterates) -> None:
         """If their newest is the best in the SNES's norm."""
         self.best.keep(iterates.shown.residual, *iterates.saved())
 
-    def begin(self, notes: list[str]) -> Track:
+    def may_be_map(self, track: Track) -> bool:
+        scale = min(self.steepest, track.guard.scale.first)
+        is_steep = scale * constants.STEEPEST_MAP < 1
+        is_flat = constants.STEEPEST_MAP < scale < math.inf
+        return not (self.rescales and (is_steep or is_flat))
+
+    def follow_map(self, has_begun: bool = False) -> None:
+        self.plain.fields = self.knowledge.fields
+        self.iterates, self.main, self.dense = self.plain, None, None
+        self.map = MapRun(self.plain, self.knowledge.map_steps(*self.plain.saved()), has_begun)
+        self.map_progress = Progress(0.5)
+        is_proven = has_begun or self.knowledge.settings.reuse
+        self.map_patience = constants.LONG_PATIENCE if is_proven else constants.MAP_PATIENCE
+
+    def begin(self, notes: list[str]) -> Track | None:
+        """None if the method for maps takes the solve."""
         is_first = self._origin is None
+        track = None if is_first and self.knowledge.is_map else self._begin_search(is_first, notes)
+        if not (is_first and self.knowledge.is_map):
+            return track
+        self._origin = self.plain.saved()[0].copy()
+        self.follow_map()
+        return None
+
+    def _begin_search(self, is_first: bool, notes: list[str]) -> Track:
         if is_first and self.may_go_dense and self.knowledge.has_jacobian:
             self.keep(self.plain)
             self._origin = self.plain.saved()[0].copy()
@@ -78,7 +108,9 @@ class Tracks:
         """‖F‖, x and F. In the SNES's own units the guard keeps it, and copies less."""
         found = [self.best.or_newest(self.iterates.shown.residual, self.iterates)]
         if self.main is not None and self.main.iterates is self.plain:
-            found.append(self.main.guard.stalls.best.or_newest(self.plain.norms.residual, self.plain))
+            found.append(
+                self.main.guard.stalls.best.or_newest(self.plain.norms.residual, self.plain)
+            )
         return min(found, key=lambda iterate: iterate[0])
 
     def least_norm(self) -> float:

@@ -20,6 +20,8 @@ WINDOW, REUSED = 50, 8  # differences, and the earlier solves that they may come
 OVERSHOOT = 4.0  # the rise of a residual that has turned round, for plain iteration to diverge
 RELAXATION = 0.01  # of that step: the length of all plain parts from then on
 RISE = 10.0  # of the residual, at which an accelerated step is taken back
+_UNTOUCHED = 0.1  # of the last solve's change; a caller who moves a field more has a predictor
+_UNMOVED = 1e-6  # of the residual
 _ALONG = 0.5  # the cosine between residuals that point the same way
 _REAL = 0.3  # of the real part; a mode that oscillates faster does not lead away from a root
 
@@ -34,22 +36,37 @@ class Step(NamedTuple):
 
 class FixedPoint:
     def __init__(self, layout: Layout, fields: list[slice], window: int = WINDOW) -> None:
-        self._secants = Secants(layout, fields, window)
-        self.radius = math.inf  # of the plain part of a step, relative to the fields
+        self._layout, self._fields, self._secants = layout, fields, Secants(layout, fields, window)
+        self._start: Array | None = None  # of the last solve
+        self._radius = math.inf  # of the plain part of a step, relative to the fields
         self.last = Step()
 
     @property
     def is_stable(self) -> bool:
-        return self.radius == math.inf
+        return self._radius == math.inf
 
     def forget(self) -> None:
-        self._secants.slots = []
+        """The earlier solves."""
+        self._secants.slots, self._start, self._radius = [], None, math.inf
 
-    def begin(self, reused: int = REUSED) -> None:
+    def begin(self, x: Array, reused: int = REUSED) -> bool:
+        """A solve from x. Returns whether it has put a better first point there."""
         self._secants.begin(reused)
         self._sizes: Array | float = 0.0  # of the fields: the first ‖g‖ that is not 0
         self._shares: Array | float = 0.0  # their parts in the residual, summed over the sweeps
-        self._sweeps = 0
+        self._sweeps, self.last = 0, Step()
+        before, self._start = self._start, x.copy()
+        if before is None or self.is_stable:
+            return False
+        # An unstable map magnifies the error of the first iterate, until it is far from linear.
+        change, moved = x - before, x - self._secants.x
+        parts = [v[field] for v in (moved, change) for field in self._fields]
+        moves, changes = np.split(np.array(self._layout.norms(*parts)), 2)
+        if not (moves <= _UNTOUCHED * changes).all():
+            return False
+        x += change
+        self.last = Step(note="extrapolated the initial guess")
+        return True
 
     def iterates(self, x: Array) -> Generator[Array, Array, None]:
         """Each is written into x. It is sent r = x − g(x)."""
@@ -71,14 +88,14 @@ class FixedPoint:
             return self.step_plainly(x, "saw a growing mode")
         mean = np.sqrt(np.maximum(measured.r**2 + fit.change, 0))
         length = self._relative(mean)
-        beta = self.radius / length if length > self.radius else 1.0
+        beta = self._radius / length if length > self._radius else 1.0
         secants.step(fit.gamma, beta, x)
         gain = np.linalg.norm(weights * mean) / (np.linalg.norm(weights * measured.r) or 1.0)
         self.last = Step(len(fit.gamma), beta, min(float(gain), 1.0), fit.condition)
 
     def step_plainly(self, x: Array, note: str, beta: float = 1.0) -> None:
         """From the last point that was accepted, with an empty window."""
-        self.forget()
+        self._secants.slots = []
         self._secants.step(np.zeros(0), beta, x)
         self.last = Step(beta=beta, note=note)
 
@@ -88,7 +105,9 @@ class FixedPoint:
         if self.last.window:
             if now > RISE * before:
                 self.step_plainly(x, "took the step back")
-            return bool(now > RISE * before)
+            elif weights**2 @ measured.turn > (1 - _UNMOVED) * max(now, before) ** 2:
+                self.step_plainly(x, "the step has led nowhere")  # as at a bound
+            return not self.last.window
         has_turned = weights**2 @ measured.turn < _ALONG * now * before
         # One field may only have woken another.
         has_risen = (measured.r >= OVERSHOOT * self._norms).all() or (
@@ -96,7 +115,7 @@ class FixedPoint:
         )
         if not (has_turned and has_risen):
             return False
-        self.radius = RELAXATION * self._relative(self._norms)
+        self._radius = RELAXATION * self._relative(self._norms)
         self.step_plainly(x, "the plain step overshoots", RELAXATION)
         return True
 
@@ -117,6 +136,6 @@ class FixedPoint:
 
 
 def _has_growing_mode(projected: Array) -> bool:
-    """By the Ritz values of 1/r′. Anderson's step would damp that mode, and end at a root that repels."""
+    """By the Ritz values of 1/r′. Anderson's step would damp it, and end at a root that repels."""
     values = np.linalg.eigvals(projected)
     return bool((abs(values.imag) < -_REAL * values.real).any())

@@ -91,7 +91,9 @@ class Ranks:
 
     def _raise_together(self) -> None:
         held, self._held = self._held, None
-        rank = self.comm.allreduce(self.comm.size if held is None else self.comm.rank, self._mpi.MIN)
+        rank = self.comm.allreduce(
+            self.comm.size if held is None else self.comm.rank, self._mpi.MIN
+        )
         if rank == self.comm.size:
             return
         mine = repr(held), held.reason if isinstance(held, Failure) else 0

@@ -109,7 +109,9 @@ class Window:
         if passengers is None:
             sums = layout.ranks.sum(sums)
         else:
-            sums, passengers[:] = np.split(layout.ranks.sum(np.append(sums, passengers)), [len(sums)])
+            sums, passengers[:] = np.split(
+                layout.ranks.sum(np.append(sums, passengers)), [len(sums)]
+            )
         rr, xx, ss, along_r = sums[:_FIRST].tolist()
         self._trial = slot, sums[_FIRST:end], along_r, sums[end:] if refreshes else None
         self._point = x, r

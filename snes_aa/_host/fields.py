@@ -11,6 +11,9 @@ from petsc4py import PETSc
 
 from .layout import IS_COMPLEX, Array, Layout
 
+_DECADES = 150
+_SMALLEST = 10.0**-_DECADES
+
 
 class Fields:
     """`labels` gives the field of each of this rank's entries."""
@@ -53,6 +56,22 @@ def find(snes: PETSc.SNES, layout: Layout) -> Fields | None:
                 return from_indices(indices, layout)
     size = x.getBlockSize()
     return Fields(layout, np.arange(layout.size) % size, size) if size > 1 else None
+
+
+def by_magnitude(layout: Layout, sizes: Array) -> Fields | None:
+    """Unnamed ones: large groups of entries with at least two empty decades between them."""
+    decades = np.log10(sizes.clip(_SMALLEST, 1 / _SMALLEST)).astype(float) + _DECADES
+    counts = layout.ranks.sum(np.bincount(decades.astype(int), minlength=2 * _DECADES + 1) * 1.0)
+    held = np.flatnonzero(counts)
+    held = held[held > held.max(initial=0) - 12]  # entries below that may be only rounding
+    cuts = held[1:][np.diff(held) > 2]
+    labels = np.searchsorted(cuts, np.arange(len(counts)), side="right")
+    if (
+        np.bincount(labels[held], counts[held]).min(initial=layout.global_size)
+        < layout.global_size / 10
+    ):
+        return None
+    return _several(Fields(layout, labels[decades.astype(int)], len(cuts) + 1))
 
 
 def interlaced(snes: PETSc.SNES, x: PETSc.Vec) -> int | None:

@@ -70,7 +70,8 @@ class Current:
         """A loose step is first solved in full, if its error could show in the count or the answer."""
         if system is None:
             return iteration.report("new Jacobian, new PC", lambda: True)
-        if is_loose and (iteration.norm <= iteration.goal or MARGIN * system.norm > iteration.norm):
+        could_count = MARGIN * system.norm > iteration.norm and not self._obeys_ksp(iteration)
+        if is_loose and (iteration.norm <= iteration.goal or could_count):
             self._refine(system, iteration)
             is_loose = False
 

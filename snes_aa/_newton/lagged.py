@@ -70,7 +70,10 @@ class Lagged:
                 if last is NONE or iteration.members.reason:
                     self._tries.see(last is not NONE)
             else:
+                follows_old = iteration.count > 0 and not last.has_new_jacobian and last is not NONE
                 last = self._newton_step(iteration, keeps_pc=last.has_new_jacobian)
+                if follows_old and not last.rate < CONTRACTION:  # the old one has led astray
+                    self._tries.see(False)
         if iteration.members.reason < 0:
             self._matrices = None
             self._solves.clear()

@@ -20,7 +20,7 @@ class Guard:
         self.stalls = Stalls(iterates, landmarks)
         self._inheritance = Inheritance(iterates)
         self._last: tuple[float, float] | None = None  # ‖r‖ before a step, and its gain
-        self._shortened = False
+        self.has_shortened = False
         self._misleading_steps = 0  # since the map was last renewed
         self._thinning: Thinning | None = None
         self.was_misled = False  # by the last fit
@@ -53,14 +53,14 @@ class Guard:
         fraction = backtracking.confine(iterates, stalls.radius)
         norms, kept = backtracking.search(iterates, stalls.limit)
         stalls.accept_step(norms)
-        self._shortened = kept < 1
+        self.has_shortened = kept < 1
         if fraction * kept < 1:
             notes.append("shortened the step")
         return fraction * kept
 
     def _learn(self, before: float, gain: float, notes: list[str]) -> None:
         window = self.iterates.window
-        misled = self._shortened or window.norm > before * max(1.0, constants.MISMATCH * gain)
+        misled = self.has_shortened or window.norm > before * max(1.0, constants.MISMATCH * gain)
         self.was_misled = misled
         if misled and window.slots:
             self._halve()
