@@ -18,12 +18,19 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
 export OMPI_MCA_rmaps_base_oversubscribe = 1
 export PRTE_MCA_rmaps_default_mapping_policy = :oversubscribe
 
-.PHONY: demo test test-thorough test-clients test-elements elements test-firedrake paper bench lint types client-packages clean
+.PHONY: demo check stub test test-thorough test-clients test-elements elements test-firedrake paper bench lint types client-packages clean
 .PRECIOUS: $(VENV)/extra-%
 
 demo: $(VENV)/ready
 	env $(MPIEXEC) -n 2 $(python) demos/bratu.py -snes_type python \
 	  -snes_python_type snes_aa.AAoptDComposite -snes_converged_reason $(ARGS)
+
+check: lint types $(VENV)/extra-test
+	$(python) -m pytest -q tests/core tests/options tests/paper/test_methods.py tests/newton \
+	  tests/accelerator/test_accelerator.py tests/test_layers.py tests/test_released_interface.py $(ARGS)
+
+stub: $(VENV)/ready
+	$(python) .setup/stub.py >snes_aa/solvers.pyi
 
 test: $(VENV)/extra-test $(VENV)/extra-plot
 	$(python) -m pytest -q $(ARGS)

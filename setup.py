@@ -13,7 +13,7 @@ setup(
     long_description=(here / "README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",
     packages=find_packages(include=["snes_aa*"]),
-    package_data={"snes_aa": ["py.typed"]},
+    package_data={"snes_aa": ["py.typed", "*.pyi"]},
     python_requires=">=3.9",
     install_requires=["petsc4py", "mpi4py", "numpy>=1.22"],
     extras_require={

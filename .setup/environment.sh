@@ -6,6 +6,8 @@ set -euo pipefail
 
 venv=$1
 here=$(dirname "$0")
+# Make puts the environment first on the PATH. It must not be built on top of itself.
+PATH=${PATH//"$(realpath -ms "$venv")/bin:"/}
 python=${PYTHON:-python3}
 system=/usr/bin/python3
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/snes-aa

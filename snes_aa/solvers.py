@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import functools
+
 from ._auto.settings import AutoSettings
 from ._auto.strategy import AutoStrategy
 from ._newton.method import Newton
 from ._newton.settings import NewtonSettings
-from ._options.settings import Reader, Settings
 from ._paper.settings import PaperSettings
 from ._paper.strategy import PaperStrategy
 from ._solve.context import Solver
 from ._solve.newton_context import NewtonSolver
+
+__all__ = ["AA", "AAComposite", "AANewton", "AAoptD", "AAoptDComposite", "Auto"]
 
 
 class _Paper(PaperStrategy):
@@ -22,66 +25,67 @@ class AA(Solver):
 
     It has the iterates of PETSc's `anderson`. On a stiff problem a small window stalls it;
     prefer a composite or `Auto` there.
+
+    >>> snes = PETSc.SNES().createPython(snes_aa.AA(m=10, beta=0.5))
     """
 
     _strategy = _Paper
-
-    def _read(self, reader: Reader) -> Settings:
-        return PaperSettings.read(reader, optimized=False, composite=False)
+    _read = staticmethod(functools.partial(PaperSettings.read, optimized=False, composite=False))
 
 
 class AAoptD(Solver):
     """AAoptD(m): the damping is chosen at each step, from two more evaluations.
 
     Those are wasted where the undamped map already converges fast.
+
+    >>> snes = PETSc.SNES().createPython(snes_aa.AAoptD(m=10))
     """
 
     _strategy = _Paper
-
-    def _read(self, reader: Reader) -> Settings:
-        return PaperSettings.read(reader, optimized=True, composite=False)
+    _read = staticmethod(functools.partial(PaperSettings.read, optimized=True, composite=False))
 
 
 class AAComposite(Solver):
-    """AA(m,AA(n)): a short inner run after each outer step. Three evaluations per iteration."""
+    """AA(m,AA(n)): a short inner run after each outer step. Three evaluations per iteration.
+
+    >>> snes = PETSc.SNES().createPython(snes_aa.AAComposite(m=10, inner_m=2))
+    """
 
     _strategy = _Paper
-
-    def _read(self, reader: Reader) -> Settings:
-        return PaperSettings.read(reader, optimized=False, composite=True)
+    _read = staticmethod(functools.partial(PaperSettings.read, optimized=False, composite=True))
 
 
 class AAoptDComposite(Solver):
     """AAoptD(m,AA(n)), the paper's recommendation. Five evaluations per iteration.
 
     It wants a cheap F that is scaled so that x − F(x) is a sensible step. Otherwise use `Auto`.
+
+    >>> snes = PETSc.SNES().createPython(snes_aa.AAoptDComposite(m=10))
     """
 
     _strategy = _Paper
-
-    def _read(self, reader: Reader) -> Settings:
-        return PaperSettings.read(reader, optimized=True, composite=True)
+    _read = staticmethod(functools.partial(PaperSettings.read, optimized=True, composite=True))
 
 
 class Auto(Solver):
     """Anderson acceleration that finds its own scale, thins its window and shortens bad steps.
 
     It needs no option. It is no substitute for Newton's method with a good preconditioner.
+
+    >>> snes = PETSc.SNES().createPython(snes_aa.Auto())
     """
 
     _strategy = AutoStrategy
-
-    def _read(self, reader: Reader) -> Settings:
-        return AutoSettings.read(reader)
+    _read = staticmethod(AutoSettings.read)
 
 
 class AANewton(NewtonSolver):
-    """Anderson acceleration over the program's Jacobian, KSP and PC, kept for as long as they pay.
+    """Newton's method with fewer set-ups of the preconditioner or, if lagged, fewer Jacobians.
 
-    It replaces `newtonls`. It gains little where a Jacobian costs no more than F does.
+    It replaces `newtonls`. It gains little where a set-up costs no more than a few applications.
+
+    >>> snes = PETSc.SNES().createPython(snes_aa.AANewton(jacobian="lagged"))
     """
 
     _make_method = Newton
-
-    def _read(self, reader: Reader) -> Settings:
-        return NewtonSettings.read(reader)
+    _read = staticmethod(NewtonSettings.read)

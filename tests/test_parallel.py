@@ -8,7 +8,7 @@ import pytest
 from helpers import IS_DEBUGGING, python
 
 QUICK = ["host/test_faults.py", "paper/test_methods.py", "options/test_options.py"]
-QUICK += ["newton/test_contract.py"]
+QUICK += ["newton/test_contract.py", "newton/test_host.py", "accelerator/test_accelerator.py"]
 THOROUGH = ["solve", "maps", "safeguards", "auto", "newton", "core"]
 THOROUGH += ["host/test_citizen.py", "host/test_guest.py", "paper/test_rescue.py"]
 COLLECTIVE = QUICK + [pytest.param(path, marks=pytest.mark.thorough) for path in THOROUGH]

@@ -46,8 +46,8 @@ def _result(run: Run, verdict: answers.Verdict) -> dict[str, Any]:
         "solves": len(solves),
         "unknowns": solves[0].unknowns if solves else 0,
         "iterations": sum(solve.iterations for solve in solves),
-        "applications": run.count("PCApply"),
-        **{name: run.count(event) for name, event in _EVENTS.items()},
+        "applications": run.calls("PCApply"),
+        **{name: run.calls(event) for name, event in _EVENTS.items()},
     }
 
 

@@ -67,32 +67,30 @@ def quantum_well(n: int = 60) -> Loop:
     return Loop([potential, density], steps())
 
 
-def radiation(n: int = 50) -> Loop:
-    """Source iteration for radiative transfer in a thick slab that it heats, in time."""
-    intensity, heat, depth = np.full(n, 1e-2), np.full(n, 0.1**0.5), (np.arange(n) + 0.5) * 8 / n
-    cosines, weights = np.polynomial.legendre.leggauss(8)
-    cosines, weights = (cosines + 1) / 2, weights / 2
-    gaps = abs(depth[:, None] - depth)[..., None]
-    near, far = np.maximum(gaps - 4 / n, 0), gaps + 4 / n
-    kernel = (np.exp(-near / cosines) - np.exp(-far / cosines)) @ weights / 2
-    kernel[np.diag_indices(n)] *= 2
-    incoming = np.exp(-depth[:, None] / cosines) @ weights / 2
+def bearing(n: int = 80) -> Loop:
+    """Reynolds' equation for an oil film, with its heat and an elastic pad, as the speed rises."""
+    pressure, gap, heat = np.zeros(n), np.linspace(4e-5, 2e-5, n + 1), np.zeros(n)
+    shape, h = gap.copy(), 0.05 / (n + 1)
+    compliance = 2e-13 * np.exp(-abs(np.arange(n + 1)[:, None] - np.arange(n) - 0.5) / 8) / 4
 
     def steps() -> Steps:
-        for _ in range(20):
+        for speed in np.linspace(2, 12, 15):
 
-            def sweep(old: np.ndarray = heat.copy()) -> None:  # noqa: B008
-                intensity[:] = incoming + kernel @ (0.5 * intensity + 0.5 * heat**4)
-                heat[:] -= (heat - old + 2 * (heat**4 - intensity)) / (1 + 8 * heat**3)
+            def sweep(speed: float = speed) -> None:
+                viscosity = 0.05 * np.exp(-0.03 * np.append(0, heat))
+                film = diffusion(gap**3 / (12 * viscosity)) / h**2
+                pressure[:] = np.linalg.solve(film, -speed / 2 * np.diff(gap) / h)
+                gap[:] = shape + compliance @ pressure
+                heat[:] = np.cumsum(2 * viscosity * speed / gap**2)[1:] * h / 1.8e6
 
             yield sweep
 
-    return Loop([intensity, heat], steps())
+    return Loop([pressure, gap, heat], steps())
 
 
 LOOPS: dict[str, Callable[[], Loop]] = {
     "reactor": reactor,
     "glacier": glacier,
     "quantum well": quantum_well,
-    "radiation": radiation,
+    "bearing": bearing,
 }

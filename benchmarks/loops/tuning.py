@@ -161,6 +161,29 @@ def conjugate_heat(n: int = 40) -> Loop:
     return Loop([edge], steps(), 1e-7)
 
 
+def radiation(n: int = 50) -> Loop:
+    """Source iteration for radiative transfer in a thick slab that it heats, in time."""
+    intensity, heat, depth = np.full(n, 1e-2), np.full(n, 0.1**0.5), (np.arange(n) + 0.5) * 8 / n
+    cosines, weights = np.polynomial.legendre.leggauss(8)
+    cosines, weights = (cosines + 1) / 2, weights / 2
+    gaps = abs(depth[:, None] - depth)[..., None]
+    near, far = np.maximum(gaps - 4 / n, 0), gaps + 4 / n
+    kernel = (np.exp(-near / cosines) - np.exp(-far / cosines)) @ weights / 2
+    kernel[np.diag_indices(n)] *= 2
+    incoming = np.exp(-depth[:, None] / cosines) @ weights / 2
+
+    def steps() -> Steps:
+        for _ in range(20):
+
+            def sweep(old: np.ndarray = heat.copy()) -> None:  # noqa: B008
+                intensity[:] = incoming + kernel @ (0.5 * intensity + 0.5 * heat**4)
+                heat[:] -= (heat - old + 2 * (heat**4 - intensity)) / (1 + 8 * heat**3)
+
+            yield sweep
+
+    return Loop([intensity, heat], steps())
+
+
 LOOPS: dict[str, Callable[[], Loop]] = {
     "bar": bar,
     "plate": plate,
@@ -172,4 +195,5 @@ LOOPS: dict[str, Callable[[], Loop]] = {
     "tube, step 0.005": lambda: tube(0.005),
     "tube, step 0.003": lambda: tube(0.003),
     "conjugate heat": conjugate_heat,
+    "radiation": radiation,
 }

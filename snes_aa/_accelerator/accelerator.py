@@ -43,7 +43,7 @@ class Accelerator:
     A sweep must depend on the fields alone: commit any history after the loop, not in it.
 
     fields   one or a list: NumPy arrays, Vecs, or Functions of DOLFINx or Firedrake
-    method   in the paper's notation, such as "AAoptD(20,AA(1))"; by default one that needs no tuning
+    method   in the paper's notation, such as "AAoptD(20,AA(1))"; the default needs no tuning
     bounds   (lower, upper), each None, a number or a field, or a list with one for each field
     comm     the ranks over which arrays are distributed; other fields bring their own
     monitor  print a line for each sweep
@@ -73,9 +73,8 @@ class Accelerator:
             )
         self._monitor = table.parse("monitor", str(monitor), "keyword monitor")
         self._x, self._g, self._point, self._best = state.layout.allocate(4)
-        self._finite, self._plain = state.layout.allocate(
-            2
-        )  # the last x with a finite g, and that g
+        # The last x whose g was finite, and that g.
+        self._finite, self._plain = state.layout.allocate(2)
         self.records: list[Record] = []
 
     def reset(self) -> None:
@@ -160,7 +159,7 @@ class Accelerator:
         with contextlib.suppress(NotFinite):
             points.send(r)
         state.ranks.deliver()
-        self._refuse_resized(np.flatnonzero(sums[: 1 + count]).max())
+        self._refuse_resized(int(np.flatnonzero(sums[: 1 + count]).max()))
         residuals, sizes = np.sqrt(sums[1 + count :].reshape(2, count))
         return residuals, sizes
 
@@ -169,7 +168,7 @@ class Accelerator:
             raise ValueError(f"field {number - 1:.0f} has been resized: make a new Accelerator")
 
     def _shorten(self, sweep: int, failures: int, norms: Array) -> Step:
-        """Halve the step. An accelerated one may point out of the domain, so next halve the plain one."""
+        """Halve the step, and next the plain one: an accelerated one may leave the domain."""
         field = np.flatnonzero(~np.isfinite(norms))[0]
         if sweep == 1:
             raise self._failure(f"field {field} has NaN or Inf from the first sweep")
@@ -195,7 +194,7 @@ class Accelerator:
 
 def _tolerances(value: Any, count: int, name: str) -> Array:
     values = per_field(value.tolist() if isinstance(value, np.ndarray) else value, count, name)
-    if not all(isinstance(each, numbers.Real) and 0 <= each < math.inf for each in values):
+    if not all(isinstance(each, numbers.Real) and 0 <= float(each) < math.inf for each in values):
         raise ValueError(
             f"{name} must be a finite number, 0 or more, or a list of those: {value!r}"
         )

@@ -1,4 +1,4 @@
-"""The caller's fields, whatever holds them. No framework is imported: each is known by its traits."""
+"""The caller's fields, whatever holds them. A framework is known by its traits, not imported."""
 
 from __future__ import annotations
 

@@ -117,7 +117,8 @@ class Bounds:
         return None
 
     def project(self, x: Array) -> None:
-        np.clip(x.real, *self._limits, out=x.real)
+        lower, upper = self._limits
+        np.clip(x.real, lower, upper, out=x.real)
 
 
 def per_field(value: Any, count: int, name: str) -> list[Any]:

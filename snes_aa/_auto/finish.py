@@ -9,13 +9,13 @@ from typing import Callable, NamedTuple, Protocol
 
 import numpy as np
 
+from .._core.progress import Progress
 from .._host.compat import Reason
 from .._host.fields import Fields
 from .._host.layout import Array
 from .._host.problem import Failure
 from .._iterates.protocol import Move, Run
 from .._maps.rounding import at_rounding_level
-from .._safeguards.progress import Progress
 from .constants import AT_REST, BALANCED_SIZES, IMPROVEMENT, UNTOUCHED, WAIT, WAKING
 from .rescaled import RescaledIterates
 

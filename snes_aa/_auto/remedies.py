@@ -175,7 +175,7 @@ class Jacobian:
 
 
 class AsMap:
-    """Tries the method for maps with half of the evaluations, and hands over if that does better."""
+    """Tries the method for maps with half of the evaluations, and keeps it if it does better."""
 
     def __init__(self, tracks: Tracks) -> None:
         self._tracks = tracks
@@ -187,12 +187,11 @@ class AsMap:
         is_misled = progress.was_misled or track.guard.has_shortened
         if not is_misled or self._tracks.evaluations < self._due_at:
             return False
-        is_late = (
-            progress.idle > constants.NOISE_WAIT and self._tracks.evaluations >= constants.TROUBLE
-        )
+        if self._tracks.evaluations < constants.TROUBLE / 2:
+            return track.guard.scale.value < 0  # a map's is positive, whatever the probe says
         return (
-            is_late or track.guard.scale.value < 0
-        )  # a map's is positive, whatever the probe says
+            self._tracks.evaluations >= constants.TROUBLE and progress.idle > constants.NOISE_WAIT
+        )
 
     def apply(self, track: Track, notes: list[str]) -> Track | None:
         tracks, self._due_at = self._tracks, math.inf

@@ -73,7 +73,7 @@ class Search(Run):
     def _map_step(self, run: MapRun, notes: list[str]) -> Move:
         tracks = self._tracks
         tracks.keep(tracks.plain)
-        if tracks.map_progress.idle < tracks.map_patience:
+        if not run.has_stalled():
             try:
                 fit, beta, scale, note = run.advance()
             except Failure as failure:
@@ -81,7 +81,6 @@ class Search(Run):
                     raise
                 tracks.plain.restore()
             else:
-                tracks.map_progress.see(tracks.plain.norms.residual)
                 return fit, beta, scale, ", ".join(filter(None, (*notes, note)))
         return self._leave_map(notes)
 
@@ -119,7 +118,8 @@ class Search(Run):
 
     def look_closer(self) -> None:
         tracks = self._tracks
-        tracks.map_patience = 0
+        if tracks.map:
+            tracks.map.patience = 0
         if tracks.rescales and self.iterates is tracks.plain:
             remedy = self._jacobian if self._knowledge.fields is None else self._field_units
             remedy.ask_for()
@@ -127,7 +127,7 @@ class Search(Run):
     def overrules(self, reason: int) -> bool:
         if self._tracks.map and reason in _DEAD_ENDS:
             if not self._tracks.map.overrules(reason):
-                self._tracks.map_patience = 0
+                self._tracks.map.patience = 0
             return True
         if reason == Reason.DIVERGED_DTOL and self.iterates is not self._tracks.plain:
             return True  # the guard bounds the residual in the units that count

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from .._core.progress import Progress
 from .._host.layout import Array
 from .._iterates.iterates import Iterates
 from .._iterates.protocol import Move
 from .._safeguards.guard import Guard
-from .._safeguards.progress import Progress
 from .._safeguards.scale import Scale
 
 

@@ -6,7 +6,7 @@ import math
 
 from .._host.layout import Array
 from .._iterates.iterates import Iterates
-from .._safeguards.progress import Best, Progress
+from .._safeguards.best import Best
 from . import constants
 from .as_map import MapRun
 from .knowledge import Knowledge
@@ -51,9 +51,8 @@ class Tracks:
         self.plain.fields = self.knowledge.fields
         self.iterates, self.main, self.dense = self.plain, None, None
         self.map = MapRun(self.plain, self.knowledge.map_steps(*self.plain.saved()), has_begun)
-        self.map_progress = Progress(0.5)
-        is_proven = has_begun or self.knowledge.settings.reuse
-        self.map_patience = constants.LONG_PATIENCE if is_proven else constants.MAP_PATIENCE
+        reuses = self.knowledge.settings.reuse
+        self.map.patience = constants.LONG_PATIENCE if reuses else constants.MAP_PATIENCE
 
     def begin(self, notes: list[str]) -> Track | None:
         """None if the method for maps takes the solve."""

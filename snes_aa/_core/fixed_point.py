@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .layout import Array, Layout
+from .progress import Progress
 from .secants import Measured, Secants
 
 WINDOW, REUSED = 50, 8  # differences, and the earlier solves that they may come from
@@ -22,6 +23,8 @@ RELAXATION = 0.01  # of that step: the length of all plain parts from then on
 RISE = 10.0  # of the residual, at which an accelerated step is taken back
 _UNTOUCHED = 0.1  # of the last solve's change; a caller who moves a field more has a predictor
 _UNMOVED = 1e-6  # of the residual
+_ASLEEP = 1e-4  # the part of a field that has no residual yet, and that another may wake
+PATIENCE = 40  # sweeps without a halving, after which plain iteration is given another chance
 _ALONG = 0.5  # the cosine between residuals that point the same way
 _REAL = 0.3  # of the real part; a mode that oscillates faster does not lead away from a root
 
@@ -53,8 +56,9 @@ class FixedPoint:
         """A solve from x. Returns whether it has put a better first point there."""
         self._secants.begin(reused)
         self._sizes: Array | float = 0.0  # of the fields: the first ‖g‖ that is not 0
-        self._shares: Array | float = 0.0  # their parts in the residual, summed over the sweeps
+        self._shares: Array | float = _ASLEEP  # their parts in the residual, summed over the sweeps
         self._sweeps, self.last = 0, Step()
+        self.progress = Progress(0.5)
         before, self._start = self._start, x.copy()
         if before is None or self.is_stable:
             return False
@@ -83,6 +87,10 @@ class FixedPoint:
         secants.accept(x, r)
         self._norms = measured.r
         weights = self._weigh(measured)
+        if self._sweeps > 1:  # by then one field has woken another
+            self.progress.see(self._relative(measured.r))
+        if not self.is_stable and self.progress.idle > PATIENCE:
+            return self._start_again(x)
         fit = secants.fit(weights)
         if self.is_stable and _has_growing_mode(fit.projected):
             return self.step_plainly(x, "saw a growing mode")
@@ -93,6 +101,13 @@ class FixedPoint:
         gain = np.linalg.norm(weights * mean) / (np.linalg.norm(weights * measured.r) or 1.0)
         self.last = Step(len(fit.gamma), beta, min(float(gain), 1.0), fit.condition)
 
+    def _start_again(self, x: Array) -> None:
+        """The overshoot may have been that of a point far from the plain path."""
+        x[:] = self._start
+        self.forget()
+        self.begin(x)
+        self.last = Step(note="stalled, and began again")
+
     def step_plainly(self, x: Array, note: str, beta: float = 1.0) -> None:
         """From the last point that was accepted, with an empty window."""
         self._secants.slots = []
@@ -100,7 +115,7 @@ class FixedPoint:
         self.last = Step(beta=beta, note=note)
 
     def _takes_back(self, x: Array, measured: Measured) -> bool:
-        weights = self._weights
+        weights = 1 / self._units()
         now, before = (np.linalg.norm(weights * norms) for norms in (measured.r, self._norms))
         if self.last.window:
             if now > RISE * before:
@@ -124,9 +139,7 @@ class FixedPoint:
         self._sizes = np.where(self._sizes, self._sizes, measured.g)
         relative = measured.r / self._units()
         self._shares = self._shares + relative / (np.linalg.norm(relative) or 1.0)
-        scales = self._units() * np.sqrt(self._shares)
-        self._weights: Array = np.divide(1, scales, out=np.zeros(len(scales)), where=scales > 0)
-        return self._weights
+        return 1 / (self._units() * np.sqrt(self._shares))
 
     def _units(self) -> Array:
         return np.where(self._sizes, self._sizes, np.where(self._norms, self._norms, 1.0))

@@ -65,7 +65,7 @@ class Gram:
         self.right += products
         self.right[slot] = along_r * scale
         self.error[slot] = 1
-        products *= scale
+        np.multiply(products, scale, products)
         self.matrix[:, slot] = products
         self.matrix[slot] = products.conj() if self._is_complex else products
 

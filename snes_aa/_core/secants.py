@@ -65,7 +65,8 @@ class Secants:
             raise NotFinite
         self._trial = slot, sums[:, 2:].reshape(len(sums), 4, count).transpose(1, 0, 2)
         squares = sums[:, :2].real.T
-        return Measured(*np.sqrt(squares), squares[0] - self._trial[1][2, :, slot].real)
+        r_norms, g_norms = np.sqrt(squares)
+        return Measured(r_norms, g_norms, squares[0] - self._trial[1][2, :, slot].real)
 
     def accept(self, x: Array, r: Array) -> None:
         slot, (with_r, with_x, right, x_with) = self._trial

@@ -16,6 +16,7 @@ from petsc4py import PETSc
 
 from . import capi
 from .capi import Int, Real
+from .compat import Reason
 
 _WORD = sizeof(c_void_p)
 SCRATCH = "snes_aa_scratch_"  # the prefix of a SNES that only serves to prove something
@@ -77,7 +78,7 @@ def newtonls_loop() -> Any:
 
     def stand_in(handle: int) -> int:
         calls.append(handle)
-        snes.setConvergedReason(snes.ConvergedReason.CONVERGED_ITS)
+        snes.setConvergedReason(Reason.CONVERGED_ITS)
         return 0
 
     view, callback = members(snes), Method(stand_in)

@@ -23,7 +23,7 @@ class Speed(NamedTuple):
 
 
 def speed(newton: Run, ours: Run, other_newton: Run) -> Speed:
-    if all(newton.count(event) == ours.count(event) for event in _WORK):
+    if all(newton.calls(event) == ours.calls(event) for event in _WORK):
         return Speed(1.0, "the work was the same as Newton's")
     theirs, mine = min(newton.solver_seconds, other_newton.solver_seconds), ours.solver_seconds
     if abs(theirs - mine) <= _noise(newton, other_newton) * max(theirs, mine) + _TICK:
@@ -70,7 +70,7 @@ def own_loop(newton: Run) -> str:
     """Where solves of different problems take turns, or linear solves stand between them."""
     sizes = [solve.unknowns for solve in newton.solves]
     turns = sum(1 for a, b in zip(sizes, sizes[1:]) if a != b)
-    outside = newton.profile["KSPSolve"][0] - newton.count("KSPSolve")
+    outside = newton.profile["KSPSolve"][0] - newton.calls("KSPSolve")
     if max(turns, outside) < _LOOP:
         return ""
     return f"The script calls several solvers in a loop of its own. {_ACCELERATOR}"

@@ -11,7 +11,7 @@ from .summary import Solve
 
 _SAME = 1e-5  # of a field's norm; or ten times rtol, if that is more
 _SAME_BY_OTHER_STEPS = 1e-2  # where the program has chosen other steps, their error shows too
-# Entries are only rounding if two Newtons differ so much in them, and so much more than in the largest.
+# Entries are rounding if two Newtons differ so much in them, and so much more than in the largest.
 _NOISE, _MORE_SENSITIVE = 1e-6, 1e6
 _AS_CLOSE = 10.0  # times the difference between two Newtons
 

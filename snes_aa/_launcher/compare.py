@@ -56,7 +56,7 @@ def run_all(
 def _cells(run: Run) -> list[str]:
     solves = run.solves
     failed, iterations = sum(1 for s in solves if s.reason < 0), sum(s.iterations for s in solves)
-    work = map(run.count, ("SNESFunctionEval", "SNESJacobianEval", "PCSetUp"))
+    work = map(run.calls, ("SNESFunctionEval", "SNESJacobianEval", "PCSetUp"))
     return [
         *cells([len(solves), failed, iterations, *work, run.solver_seconds]),
         f"{run.seconds:.3f}",

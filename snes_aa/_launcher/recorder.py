@@ -22,7 +22,7 @@ class Recorder:
     def __init__(self, folder: str, rank: int) -> None:
         self._path, self._own_seconds = Path(folder, str(rank)), 0.0
         self._totals: Profile = dict.fromkeys(EVENTS, (math.nan, math.nan))
-        # The program's own log serves as well, unless it is a nested one, which a second would break.
+        # The program's own log serves as well, unless it is nested: a second would break that.
         options: Any = PETSc.Options()
         log = options.getString("log_view", "") or ""
         self._has_log = not ("xml" in log or "flamegraph" in log)
@@ -69,4 +69,4 @@ def _fields(snes: Any, x: PETSc.Vec) -> list[Any]:
         found = fields.find(snes, Layout(x))
         entries = [found.labels == i for i in range(found.count)] if found else [slice(None)]
         snes.setAttr(_FIELDS, (x.getSize(), entries))
-    return entries
+    return list(entries or ())

@@ -34,7 +34,7 @@ class Run(NamedTuple):
     def solver_seconds(self) -> float:
         return sum(solve.seconds for solve in self.solves)
 
-    def count(self, event: str) -> float:
+    def calls(self, event: str) -> float:
         return sum(solve.profile[event][0] for solve in self.solves)
 
     def seconds_in(self, event: str) -> float:

@@ -28,7 +28,7 @@ def of(values: Array, comm: Any) -> Sketch:
     if values.dtype.kind == "c":
         values = np.concatenate((values.real, values.imag))
     signs = np.random.default_rng(comm.rank).integers(0, 2, (_PROJECTIONS, len(values)), np.int8)
-    values = np.nan_to_num(values, nan=np.finfo(float).max)
+    values = np.nan_to_num(values, nan=float(np.finfo(float).max))
     sums = np.zeros((2 + _PROJECTIONS, _BANDS + 1))
     is_seen = abs(values) > 2.0**_LOWEST
     values, signs = values[is_seen], 2 * signs[:, is_seen] - 1

@@ -84,7 +84,8 @@ class Bounded(Map):
         ) -> None:
             np.multiply(f, 0, out)  # NaN where F is infinite, which clipping would hide
             out += f
-            for limit, bound in zip((np.minimum, np.maximum), ends):
+            limits: tuple[np.ufunc, ...] = np.minimum, np.maximum
+            for limit, bound in zip(limits, ends):
                 np.subtract(x, bound, scratch)
                 scratch /= reach
                 limit(out.real, scratch.real, out=out.real)

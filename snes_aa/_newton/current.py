@@ -67,7 +67,7 @@ class Current:
             self._curvatures[index] = rate / (before or 1.0)
 
     def _report(self, iteration: Iteration, system: LinearSystem | None, is_loose: bool) -> None:
-        """A loose step is first solved in full, if its error could show in the count or the answer."""
+        """A loose step is first solved in full, if its error could show in the count or in x."""
         if system is None:
             return iteration.report("new Jacobian, new PC", lambda: True)
         could_count = MARGIN * system.norm > iteration.norm and not self._obeys_ksp(iteration)

@@ -81,7 +81,7 @@ class LinearSystem:
         return True
 
     def solve_as_told(self, budget: float) -> bool:
-        """To the tolerance that the user or Eisenstat–Walker gives the KSP, in the true residual too."""
+        """To the tolerance of the user or of Eisenstat–Walker, in the true residual too."""
         before = self.norm
         is_solved = self._correct(0.0, budget)
         allowed = 2 * max(self._linear.leaves, 1.0) * self._linear.last_rtol
@@ -110,7 +110,7 @@ class LinearSystem:
         self._pairs.add(correction, before - self._residual)
 
     def _excess(self, forcing: Forcing) -> float:
-        """By what factor the step misses the forcing term: in norm, and if not, in the worst row."""
+        """By what factor the step misses the forcing term: in norm, or else in the worst row."""
         in_norm = self.norm / forcing.residual
         if self._last is None:
             return max(in_norm, 1 / _LOOSEST)
@@ -122,7 +122,7 @@ class LinearSystem:
         weights, layout = self._row_weights, self._layout
         residual = abs(self._residual) * weights
         now, earlier = layout.norms(residual, before * weights)
-        # A small residual can hide a smooth error. As in CVODE, that is the rate times the correction.
+        # A small residual can hide a smooth error: as in CVODE, the rate times the correction.
         error = abs(correction) * self._diagonal * weights
         worst = layout.ranks.max(residual.max(initial=0), error.max(initial=0))
         return max(worst[0], worst[1] * min(now / (earlier or 1.0), 1.0))

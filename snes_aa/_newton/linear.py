@@ -71,7 +71,7 @@ class LinearSolver:
         return self.is_direct or self.has_tolerance()
 
     def usual_share(self) -> float:
-        """Of the true residual, that the KSP may leave at its own tolerance. Some overshoot it far."""
+        """Of the true residual, that the KSP may leave at its tolerance. Some go far below."""
         if self.is_direct:
             return 10 * self.leaves
         return float(2 * self.ksp.rtol * min(max(self.leaves, 1.0), 10 * self.leaves))

@@ -1,4 +1,4 @@
-"""A least-squares fit over the last few pairs of a step and the change of residual that it makes."""
+"""A least-squares fit over the last few steps and the changes of residual that they make."""
 
 from __future__ import annotations
 

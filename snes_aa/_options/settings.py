@@ -54,7 +54,7 @@ class Reader:
         prefix: str = "",
     ) -> None:
         self.given = dict(given)
-        self.asked: set[str] = set()
+        self.asked: dict[str, str | None] = {}  # with their defaults
         self._database = database
         self._prefix = prefix
 
@@ -62,12 +62,12 @@ class Reader:
         return table.flag(name, self._prefix)
 
     def __call__(self, name: str, default: str | None = None) -> Any:
-        self.asked.add(name)
+        default = self.asked[name] = default or table.OPTIONS[name].default
         label = self.flag(name)
         text = self._database(label)
         if text is None:
             label = f"keyword {name} ({label})"
-            text = self.given.get(name, default or table.OPTIONS[name].default)
+            text = self.given.get(name, default)
         else:
             self.given[name] = text
         return None if text is None else table.parse(name, text, label)

@@ -78,7 +78,7 @@ _COST = _kind(
 _METHOD = Kind("a method such as AAoptD(20,AA(1)) or 0.7*AA(20)+0.3*AA(1)", notation.parse)
 
 OPTIONS = {
-    "m": Option("20", _integer(0), "Outer window"),
+    "m": Option("20", _integer(0), "Size of the (outer) window"),
     "beta": Option("1", _POSITIVE, "Constant damping of an outer AA"),
     "inner_m": Option("1", _integer(0), "Inner (or second) window"),
     "inner_type": Option("aa", _choice("aa", "aaoptd"), "Inner (or second) method"),
@@ -92,7 +92,7 @@ OPTIONS = {
     ),
     "eta": Option("0.3", _THRESHOLD, "Threshold of the damping safeguard"),
     "method": Option(None, _METHOD, "The whole method, in the paper's notation"),
-    "scale": Option("1", _SCALE, "s in g(x) = x - s F(x)"),
+    "scale": Option("1", _SCALE, "s in g(x) = x - s F(x); a number that is given stays"),
     "pc": Option(
         "none", _choice("none", "frozen", "updated"), "Precondition F with the SNES's matrix"
     ),
@@ -105,12 +105,14 @@ OPTIONS = {
     "history_precision": Option(
         "double", _choice("double", "single"), "Precision of the history's differences"
     ),
-    "fields": Option("auto", _FIELDS, "Where Auto learns the fields from"),
-    "root": Option("any", _choice("any", "stable"), "Which root Auto looks for"),
+    "fields": Option("auto", _FIELDS, "Where the fields come from"),
+    "root": Option("any", _choice("any", "stable"), "Any root, or the one that attracts x <- g(x)"),
     "jacobian": Option(
-        "current", _choice("current", "lagged"), "Whether AANewton may step with an old Jacobian"
+        "current",
+        _choice("current", "lagged"),
+        "Newton's own iterates, or steps with an old Jacobian too",
     ),
-    "jacobian_cost": Option("auto", _COST, "What a new Jacobian costs AANewton, in iterations"),
+    "jacobian_cost": Option("auto", _COST, "What a new Jacobian and its PC cost, in iterations"),
     "monitor": Option("false", _FLAG, "Print window, damping, gain, condition and evaluations"),
 }
 
@@ -142,11 +144,3 @@ def spell(value: object) -> str:
             return sets
         return ",".join(map(str, parts))
     return str(value)
-
-
-def help_text(title: str, prefix: str, current: dict[str, str]) -> str:
-    lines = [f"  {title} options"]
-    for name, option in OPTIONS.items():
-        value = current.get(name, option.default or "")
-        lines.append(f"  {flag(name, prefix)} <{value}>: {option.meaning} ({option.kind.allowed})")
-    return "\n".join(lines)

@@ -7,11 +7,12 @@ from __future__ import annotations
 
 from typing import Callable
 
+from .._core.progress import Progress
 from .._core.window import Norms
 from .._host.compat import Reason
 from .._host.layout import Array
 from .._iterates.iterates import Iterates
-from .._safeguards.progress import Best, Progress
+from .._safeguards.best import Best
 
 _PROGRESS = 0.9
 _PATIENCE = 1000  # evaluations without that; small windows do recover from hundreds

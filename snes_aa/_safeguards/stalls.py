@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 
+from .._core.progress import Progress
 from .._core.window import Norms
 from .._host.layout import Array
 from .._host.problem import require_finite
 from .._iterates.iterates import Iterates
 from . import constants
-from .progress import Best, Progress
+from .best import Best
 
 VECTORS = 3  # the first x, and the best x with its F
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import functools
+import inspect
 import sys
 import traceback
 from typing import Any, Callable, ClassVar, TypeVar, cast
@@ -14,7 +15,7 @@ from .._core.record import Record
 from .._host import bounds, capi, compat, defaults, idle_matrix, jacobian, locks, private
 from .._host.problem import Problem
 from .._iterates.protocol import Strategy
-from .._options import table
+from .._options import signature, table
 from .._options.settings import Reader, Settings
 from . import loop
 from .workspace import Key, Workspace
@@ -54,13 +55,25 @@ def _entry_point(method: _Method) -> _Method:
 
 
 class Solver:
-    """Keywords are the options' names without `-snes_aa_`; docs/options.md lists them.
+    """During a solve and after it, `records` holds a `Record` for each iteration so far."""
 
-    After a solve, and during one, `records` holds a `Record` for each iteration so far.
-    """
-
+    _read: Callable[[Reader], Settings]
     _strategy: type[Strategy]
     _limits: ClassVar[dict[str, float]] = defaults.JACOBIAN_FREE
+
+    def __init_subclass__(cls) -> None:
+        """Show `help()` the keywords that the class reads."""
+        if "_read" not in vars(cls):
+            return
+
+        def __init__(self: Solver, **keywords: Any) -> None:
+            Solver.__init__(self, **keywords)
+
+        parameters = signature.keywords(cls._read)
+        first = inspect.Parameter("self", inspect.Parameter.POSITIONAL_OR_KEYWORD)
+        vars(__init__)["__signature__"] = inspect.Signature([first, *parameters])
+        cls.__init__ = __init__  # type: ignore[method-assign]
+        cls.__doc__ = signature.document(cls.__doc__ or "", parameters)
 
     def __init__(self, **keywords: Any) -> None:
         title = f"snes_aa.{type(self).__name__}"
@@ -69,7 +82,7 @@ class Solver:
         given = {name: table.spell(value) for name, value in keywords.items()}
         reader = Reader(given)
         self._settings = self._read(reader)
-        for name in sorted(given.keys() - reader.asked):
+        for name in sorted(given.keys() - reader.asked.keys()):
             raise ValueError(
                 f"{title}: keyword {name}={keywords[name]!r} has no effect on "
                 f"{self._settings.name} as it is set up; it takes {', '.join(sorted(reader.asked))}"
@@ -83,9 +96,6 @@ class Solver:
     def method(self) -> str:
         """The method in the paper's notation, as -snes_view prints it."""
         return self._settings.name
-
-    def _read(self, reader: Reader) -> Settings:
-        raise NotImplementedError
 
     def create(self, snes: PETSc.SNES) -> None:
         if self._handle is not None:
@@ -140,7 +150,9 @@ class Solver:
         self._given = reader.given
         self._claim_the_ksp()
         if database.hasName("help"):
-            text = table.help_text(f"snes_aa.{type(self).__name__}", prefix, self._given)
+            read = signature.defaults(self._read, [*signature.BRANCHES, self._given])
+            values = {name: self._given.get(name, default) for name, default in read.items()}
+            text = signature.help_text(f"snes_aa.{type(self).__name__}", prefix, values)
             PETSc.Sys.Print(text, comm=snes.getComm())
 
     def view(self, snes: PETSc.SNES, viewer: PETSc.Viewer) -> None:

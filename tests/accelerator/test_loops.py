@@ -1,0 +1,92 @@
+"""The default method, and `Auto`, on loops and maps of the kinds that people write."""
+
+import numpy as np
+import pytest
+
+import snes_aa
+from benchmarks.loops import as_snes, peers, table, tuning
+from benchmarks.loops.loop import diffusion
+from helpers import IS_COMPLEX, System, clear_options, one_rank, solve, use
+
+pytestmark = [one_rank, pytest.mark.skipif(IS_COMPLEX, reason="these loops are real")]
+
+
+@pytest.mark.parametrize("name", ["bar", "Biot", "Richards", "radiation"])
+def test_it_ends_on_the_branch_of_the_plain_loop_in_fewer_sweeps(name):
+    plain, ours = tuning.LOOPS[name](), tuning.LOOPS[name]()
+    assert table.accelerated(ours) < 0.6 * peers.sweeps(plain, peers.Plain)
+    assert table.is_same(ours, plain)
+
+
+@pytest.mark.parametrize("dt, in_parallel", [(0.01, False), (0.01, True), (0.005, False)])
+def test_the_tube_takes_no_more_sweeps_than_under_iqn_ils(dt, in_parallel):
+    theirs, ours = (tuning.tube(dt, 40, in_parallel) for _ in range(2))
+    assert table.accelerated(ours) <= 1.1 * peers.sweeps(theirs, peers.IQNILS)
+    assert table.is_same(ours, theirs)
+
+
+@pytest.mark.parametrize("dt", [0.003, 0.004])
+def test_the_tube_with_short_steps_does_not_collapse(dt):
+    loop = tuning.tube(dt)
+    table.accelerated(loop)
+    assert abs(loop.fields[0] - 1).max() < 0.1  # the area, by Joukowsky's surge of 3 m/s
+
+
+def test_auto_with_fields_and_reuse_is_near_iqn_ils_on_the_tube():
+    theirs, ours = tuning.tube(count=40), tuning.tube(count=40)
+    solver = snes_aa.Auto(fields=as_snes.index_sets(ours), reuse=True)
+    assert as_snes.evaluations(ours, solver) <= 1.5 * peers.sweeps(theirs, peers.IQNILS)
+
+
+def test_naming_the_fields_does_not_slow_auto():
+    unnamed, named = tuning.biot(), tuning.biot()
+    solver = snes_aa.Auto(fields=as_snes.index_sets(named))
+    assert as_snes.evaluations(named, solver) <= as_snes.evaluations(unnamed, snes_aa.Auto())
+
+
+N = 300
+L = diffusion(np.ones(N + 1)) * (N + 1) ** 2
+
+
+def infinite_slope_at_the_start():
+    smooth, z = np.linalg.inv(np.eye(N) + 1e-3 * L), np.linspace(-0.5, 0.5, N)
+
+    def function(p):
+        rate = 1 / (1 + np.exp(-20 * (z + 0.3 * (smooth @ np.sqrt(p) - 0.5))))
+        return np.where(p <= 1, p - rate, np.nan)
+
+    return System(function, np.zeros(N))
+
+
+def slow_stretch():
+    inverse = np.linalg.inv(L)
+    return System(lambda u: u - inverse @ (6 * np.exp(u / (1 + 0.15 * u))), np.zeros(N))
+
+
+def slow_beside_large(rates):
+    def function(x):
+        mass = 50 + x[0::2]
+        return x - np.column_stack((rates * mass, 2e5 - 0.01 * mass**2)).ravel()
+
+    return System(function, np.tile([10, 2e5], len(rates)))
+
+
+@pytest.mark.parametrize(
+    "make, options",
+    [
+        (infinite_slope_at_the_start, ""),
+        (slow_stretch, ""),
+        (lambda: slow_beside_large(0.99 * np.linspace(1, 0.9, 10)), ""),
+        (lambda: slow_beside_large(np.array([0.98])), "-snes_aa_root stable"),
+    ],
+)
+def test_auto_solves_a_map_about_as_fast_as_plain_iteration_or_anderson(make, options):
+    plain = "-snes_type nrichardson -snes_linesearch_type basic -snes_divergence_tolerance 1e300"
+    counts = []
+    for native in (plain, "-snes_type anderson"):
+        result = solve(make(), native, "-snes_stol 0 -snes_max_it 200")
+        counts += [result.evaluations] if result.reason > 0 else []
+        clear_options()
+    ours = solve(make(), use("Auto"), options)
+    ours.assert_solved()
+    assert ours.evaluations <= 1.5 * min(counts)
