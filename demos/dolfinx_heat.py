@@ -66,4 +66,4 @@ def integrate(title: str, solver: Any) -> None:
 if __name__ == "__main__":
     PETSc.Sys.Print(f"{'solver':10}{'seconds':>10}{'Jacobians':>11}{'max u':>12}")
     integrate("newtonls", None)
-    integrate("AANewton", snes_aa.AANewton())
+    integrate("AANewton", snes_aa.AANewton(jacobian="lagged"))

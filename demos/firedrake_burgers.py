@@ -16,7 +16,11 @@ import firedrake as fd  # isort: skip
 STEP, VISCOSITY = 0.01, 0.01
 SOLVERS = {
     "newtonls": {"snes_type": "newtonls"},
-    "AANewton": {"snes_type": "python", "snes_python_type": "snes_aa.AANewton"},
+    "AANewton": {
+        "snes_type": "python",
+        "snes_python_type": "snes_aa.AANewton",
+        "snes_aa_jacobian": "lagged",
+    },
 }
 
 

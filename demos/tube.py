@@ -56,13 +56,13 @@ class Tube:
         self.area[:] = self.wall(self.pressure)
 
 
-def plain(dt: float, sweeps: int = 8) -> list[float]:
-    """The change of the area in each sweep of the first time step."""
+def plain(dt: float, sweeps: int = 3) -> list[float]:
+    """The change of the pressure in each sweep of the first time step."""
     tube, changes = Tube(dt), []
     for _ in range(sweeps):
-        before = tube.area.copy()
+        before = tube.pressure.copy()
         tube.sweep()
-        changes.append(np.linalg.norm(tube.area - before))
+        changes.append(np.linalg.norm(tube.pressure - before))
     return changes
 
 
@@ -74,7 +74,7 @@ def accelerated(dt: float, steps: int) -> tuple[list[list[float]], np.ndarray]:
         for _ in accelerator.sweeps(rtol=1e-5):
             tube.sweep()
         tube.commit()
-        changes.append([record.residuals[0] for record in accelerator.records])
+        changes.append([record.residuals[1] for record in accelerator.records])
         areas.append(tube.area.copy())
     return changes, np.array(areas)
 
@@ -89,7 +89,7 @@ def plot(
     first.semilogy(range(1, len(theirs) + 1), theirs, "x-", label="plain loop")
     first.semilogy(range(1, len(ours[0]) + 1), ours[0], "o-", label="Accelerator, first step")
     first.semilogy(range(1, len(ours[-1]) + 1), ours[-1], "s-", label="Accelerator, last step")
-    first.set(xlabel="sweep", ylabel="change of the area")
+    first.set(xlabel="sweep", ylabel="change of the pressure")
     first.legend(frameon=False)
     extent = 0, LENGTH, 0, dt * len(areas)
     picture.colorbar(
@@ -108,7 +108,7 @@ def main() -> None:
     if not (options.dt > 0 and options.steps > 0):
         parser.error("-dt and -steps must be above 0")
     theirs, (ours, areas) = plain(options.dt), accelerated(options.dt, options.steps)
-    print(f"plain loop: the change grows from {theirs[0]:.1e} to {max(theirs):.1e}")
+    print(f"plain loop: the change of the pressure grows from {theirs[0]:.1e} to {max(theirs):.1e}")
     print(f"Accelerator: {sum(map(len, ours))} sweeps for {options.steps} steps")
     if options.plot:
         plot(options.plot, options.dt, theirs, ours, areas)

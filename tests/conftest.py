@@ -1,6 +1,7 @@
 """The tests are collective: test_parallel.py runs most of them again under mpiexec."""
 
 import faulthandler
+import gc
 import os
 import sys
 
@@ -40,6 +41,12 @@ def clean_options():
     database = PETSc.Options()
     for name in database.getAll():
         database.delValue(name)
+
+
+@pytest.fixture(autouse=True)
+def no_callbacks_on_collection():
+    """Hypothesis leaves one, which swallows an exception that petsc4py is just passing on."""
+    gc.callbacks.clear()
 
 
 def pytest_runtest_logreport(report):

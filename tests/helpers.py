@@ -12,6 +12,7 @@ import pytest
 from petsc4py import PETSc
 
 ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WORLD = PETSc.COMM_WORLD
 Reason = PETSc.SNES.ConvergedReason
 NAN_REASON = -4  # its name differs between versions of PETSc
@@ -42,13 +43,13 @@ ENVIRONMENT = {
 }
 
 
-def launch(*command, ranks=1, status=0, timeout=300, **environment):
+def launch(*command, ranks=1, status=0, timeout=300, stdin="", **environment):
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     result = subprocess.run(
         [*launcher, *map(str, command)],
         env={**ENVIRONMENT, **environment},
         cwd=ROOT,
-        stdin=subprocess.DEVNULL,
+        input=stdin,
         capture_output=True,
         text=True,
         timeout=timeout,
@@ -63,11 +64,15 @@ def python(*arguments, **keywords):
 
 
 def examples(language):
-    """The blocks of docs/embedding.md that are marked so."""
-    text = (ROOT / "docs" / "embedding.md").read_text(encoding="utf-8")
-    blocks = re.findall(rf"^```{language}\n(.*?)^```", text, re.M | re.S)
+    """The blocks of the manual that are marked so."""
+    pattern = re.compile(rf"^```{language}\n(.*?)^```", re.M | re.S)
+    blocks = [
+        pytest.param(block, id=f"{page.stem}-{number}")
+        for page in PAGES
+        for number, block in enumerate(pattern.findall(page.read_text("utf-8")), 1)
+    ]
     assert blocks
-    return [pytest.param(block, id=str(number)) for number, block in enumerate(blocks, 1)]
+    return blocks
 
 
 def set_options(text):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 from ctypes import c_void_p
 from typing import Any
@@ -24,9 +25,11 @@ def exist(snes: PETSc.SNES, view: Any) -> bool:
 
 def are_visible(snes: PETSc.SNES) -> bool:
     """By public functions alone, which newer PETSc has."""
-    getter = "SNESVIGetVariableBounds"
-    is_set = hasattr(capi.library, getter) and capi.get(getter, snes, after=1)
-    return bool(is_set) or capi.flag("DMHasVariableBounds", snes.getDM())
+    is_set = False
+    if hasattr(capi.library, "SNESVIGetVariableBounds"):
+        with contextlib.suppress(PETSc.Error):  # its answer where there are none
+            is_set = bool(capi.get("SNESVIGetVariableBounds", snes, after=1))
+    return is_set or capi.flag("DMHasVariableBounds", snes.getDM())
 
 
 def release(snes: PETSc.SNES) -> None:

@@ -4,7 +4,7 @@ import pytest
 import snes_aa
 from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
-from helpers import IS_COMPLEX, NAN_REASON, Reason, System, contraction, notes, solve, stiff, use
+from helpers import IS_COMPLEX, NAN_REASON, Reason, System, contraction, solve, stiff, use
 from linear import Linear
 
 
@@ -73,7 +73,7 @@ def test_it_recovers_from_a_step_out_of_the_domain(function, start, root):
     assert solve(system(), snes_aa.AA(scale=1)).reason == NAN_REASON
     result = solve(system(), snes_aa.Auto())
     result.assert_solved()
-    assert "shortened" in notes(result)
+    assert min(record.beta for record in result.records) < 1
     np.testing.assert_allclose(result.solution * np.linspace(1, 2, 5), root, rtol=1e-6)
 
 
@@ -88,7 +88,8 @@ def test_f_and_minus_f_take_the_same_steps_even_at_a_kink():
 def test_a_secant_step_that_runs_away_is_taken_back():
     result = solve(System(np.arctan, [10.0]), snes_aa.Auto())
     result.assert_solved()
-    assert "restarted from the best iterate" in notes(result)
+    assert result.evaluations < 140  # before Newton's method has its turn
+    assert solve(System(np.arctan, [10.0]), snes_aa.AA(scale=1)).reason < 0
 
 
 def test_a_start_on_the_edge_of_the_domain():

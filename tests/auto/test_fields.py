@@ -12,7 +12,6 @@ from helpers import (
     Reason,
     Solve,
     System,
-    notes,
     raised,
     sets_a_reason,
     solve,
@@ -174,7 +173,7 @@ def test_rows_of_many_sizes(n, sign):
     result.assert_solved()
     peer = solve(system(), "-snes_type newtonls -snes_mf -snes_stol 0")
     assert peer.reason < 0 or result.evaluations <= 3 * peer.evaluations
-    assert n < 24 or "took a Jacobian" in notes(result) or "Newton's method" in notes(result)
+    assert result.evaluations <= 10 * n + 60
 
 
 class Pairs(System):

@@ -5,8 +5,9 @@ import pytest
 from petsc4py import PETSc
 
 from benchmarks.suite.fixed_points import basis_pursuit
-from helpers import IS_COMPLEX, System, clear_options, notes, one_rank, solve, use
+from helpers import IS_COMPLEX, System, clear_options, one_rank, solve, use
 from small_systems import SYSTEMS, column
+from snes_aa._auto import remedies
 
 pytestmark = pytest.mark.skipif(IS_COMPLEX, reason="these systems are real")
 
@@ -22,16 +23,21 @@ def test_within_twice_newtons_evaluations(name):
 
 
 @one_rank
-def test_newtons_evaluations_do_not_bring_the_jacobian_forward():
+def test_a_slow_map_pays_little_for_newtons_turns():
     residual, start = basis_pursuit()
-    with_newton = []
-    for unit in 10.0 ** np.arange(-9, 10):  # rounding decides which of them take that long
+    plain = solve(System(residual, start), use("AA"), "-snes_aa_m 0 -snes_aa_scale 1").evaluations
+    clear_options()
+    for unit in 10.0 ** np.arange(-9, 10):  # rounding decides which of them take long enough
         result = solve(System(lambda z, unit=unit: unit * residual(z), start), use("Auto"))
         result.assert_solved()
-        if "tried Newton's method" in notes(result):
-            with_newton.append(notes(result))
-    with_jacobian = [text for text in with_newton if "took a Jacobian" in text]
-    assert len(with_jacobian) < len(with_newton) / 2
+        assert result.evaluations < 4 * plain
+
+
+@one_rank
+def test_some_of_those_systems_need_newtons_method(monkeypatch):
+    monkeypatch.setattr(remedies.Newton, "has_steps_left", lambda _: False)
+    results = (solve(System(*system), use("Auto"), max_it=1000) for system in SYSTEMS.values())
+    assert any(result.reason < 0 for result in results)
 
 
 @pytest.mark.thorough

@@ -28,14 +28,15 @@ UNUSABLE = {
 }
 
 
-@pytest.mark.parametrize("case", UNUSABLE)
-@pytest.mark.parametrize("name", PAPER)
-def test_it_is_solved_and_the_records_say_how(name, case):
+CASES = [(name, case) for name in PAPER for case in ("runs away", "leaves the domain")]
+
+
+@pytest.mark.parametrize("name, case", [*CASES, ("AAoptDComposite", "steep response")])
+def test_what_the_textbook_method_fails_at_is_solved_and_the_records_say_how(name, case):
     result = solve(UNUSABLE[case](), use(name))
     result.assert_solved()
-    textbook = solve(UNUSABLE[case](), use(name), "-snes_aa_scale 1")
-    assert "s = 1" in notes(result) or textbook.reason > 0
-    assert "s = 1" not in notes(textbook)
+    assert "s = 1" in notes(result)
+    assert solve(UNUSABLE[case](), use(name), "-snes_aa_scale 1").reason < 0
 
 
 @pytest.mark.parametrize("name", PAPER)

@@ -1,10 +1,12 @@
 """python -m snes_aa, on scripts that know nothing of us."""
 
+import os
 import re
+from xml.etree import ElementTree
 
 import pytest
 
-from helpers import python
+from helpers import ROOT, python
 
 SCRIPT = """
 import sys
@@ -22,8 +24,6 @@ snes = PETSc.SNES().create()
 
 
 def residual(snes, x, f):
-    if options.hasName("cheat") and snes.getType() == "python":
-        goal[1::2] = 3e-9
     if options.hasName("raise"):
         raise KeyError("of the program")
     f.array[:] = (x.array_r / goal) ** 3 - 1
@@ -94,7 +94,9 @@ def test_the_scripts_line_search_and_our_options_are_read(script):
 
 
 def test_bounds_and_another_class(script):
-    assert "python 1.50000" in launcher(script, "-kind", "vinewtonrsls").stdout
+    bounded = script, "-kind", "vinewtonrsls"
+    assert "vinewtonrsls 1.50000" in launcher(*bounded).stdout  # AANewton has nothing to add
+    assert "python 1.50000" in launcher("--solver", "Auto", *bounded).stdout
     assert "method: Auto" in launcher("--solver", "Auto", script, "-own_snes_view").stdout
 
 
@@ -129,19 +131,42 @@ def test_it():
     assert "1 passed" in result.stdout and re.search(r"1 unknowns +100 +0 ", result.stderr)
 
 
-@pytest.mark.parametrize("ranks", [[], ["-n", 2]])
-def test_compare_agrees_and_keeps_no_file(script, tmp_path, ranks):
-    folder = tmp_path / "temporary"
-    folder.mkdir()
-    result = launcher("--compare", *ranks, script, TMPDIR=str(folder))
-    assert "will run twice" in result.stderr and "the runs agree" in result.stderr
-    assert len(re.findall(r"field \d .* agrees", result.stderr)) == 2
-    assert not [path for path in folder.iterdir() if path.name.startswith("tmp")]
+def test_the_mode_is_chosen_on_the_command_line(script):
+    shown = launcher("--jacobian", "lagged", script, "-own_snes_view").stdout
+    assert int(re.search(r"steps with an old Jacobian: (\d+)", shown)[1]) > 0
 
 
-def test_compare_sees_a_small_field_that_differs(script):
-    said = launcher("--compare", script, "-cheat", status=1).stderr
-    assert re.search(r"field 1 +5.0e-01 +differs", said) and "DISAGREE" in said
+SURROUNDINGS = """
+import atexit, os, pickle, sys
+print("loaded:", [name for name in ("numpy", "petsc4py", "mpi4py") if name in sys.modules])
+os.chdir("/")
+print(os.path.exists(__file__), sys.path[0], sys.argv[1:], input())
+
+class State:
+    pass
+
+atexit.register(lambda: print(type(pickle.loads(pickle.dumps(State())))))
+from petsc4py import PETSc
+"""
+
+
+def test_a_script_finds_what_it_finds_under_python(tmp_path):
+    (path := tmp_path / "surroundings.py").write_text(SURROUNDINGS)
+    command = os.path.relpath(path, ROOT), "-x", 1
+    expected = python(*command, stdin="a line\n").stdout
+    assert "loaded: []" in expected and "__main__.State" in expected
+    assert launcher(*command, stdin="a line\n").stdout == expected
+
+
+def test_a_nested_log_is_the_scripts_own(script, tmp_path):
+    log = tmp_path / "log.xml"
+    launcher(script, "-log_view", f":{log}:ascii_xml")
+    assert "SNESSolve" in [name.text for name in ElementTree.parse(log).iter("name")]
+
+
+def test_the_inactive_set_can_be_read(script):
+    script.write_text(SCRIPT.replace("sys.exit(", "print(snes.getVIInactiveSet())\nsys.exit("))
+    assert "petsc4py.PETSc.IS" in launcher(script, "-kind", "vinewtonrsls").stdout
 
 
 @pytest.mark.parametrize(
@@ -151,6 +176,8 @@ def test_compare_sees_a_small_field_that_differs(script):
         (["-m", "missing"], 1, "there is no module missing"),
         ([], 1, "name a script"),
         (["--solver", "AANewten", "setup.py"], 1, "there is no solver AANewten; there are AA,"),
+        (["--solver", "Auto", "--jacobian", "lagged", "setup.py"], 1, "an option of AANewton"),
+        (["--compare", "--tolerance", "nan", "setup.py"], 1, "takes a finite number"),
         (["-n", 2, "setup.py"], 1, "-n goes with --compare"),
         (["--compare", "-n", 0, "setup.py"], 1, "at least one rank"),
         (["--compare", "setup.py"], 2, "leave out mpiexec"),

@@ -5,7 +5,6 @@ import re
 import pytest
 
 from helpers import python, use
-from snes_aa._options.table import OPTIONS
 
 SMALL = "-da_grid_x 12 -da_grid_y 12"
 
@@ -46,10 +45,17 @@ def test_monitors_view_and_log(ranks):
         assert int(re.search(rf"^SNESAA{event} +(\d+)", result.stdout, re.M)[1]) >= iterations - 1
 
 
-def test_help_lists_every_option():
-    text = demo("bratu", f"{SMALL} -help -snes_aa_m 7").stdout
-    assert all(f"  -snes_aa_{name} <" in text for name in OPTIONS)
-    assert "-snes_aa_m <7>" in text
+def listed_by_help(name, options=""):
+    text = demo("bratu", f"{SMALL} -snes_python_type snes_aa.{name} -help {options}").stdout
+    return dict(re.findall(r"^  -snes_aa_(\w+) <(.*?)>", text, re.M))
+
+
+def test_help_lists_the_options_of_the_chosen_class_with_its_defaults():
+    newton = {"m": "10", "jacobian": "current", "jacobian_cost": "auto", "monitor": "false"}
+    assert listed_by_help("AANewton") == newton
+    auto, paper = listed_by_help("Auto"), listed_by_help("AAoptDComposite", "-snes_aa_m 7")
+    assert (auto["scale"], paper["scale"], paper["m"]) == ("auto", "1", "7")
+    assert "eta" not in auto and "fields" not in paper and "jacobian" not in paper
 
 
 def test_options_left_reports_misspelt_and_unusable_options():

@@ -10,6 +10,7 @@ from helpers import use
 pytestmark = pytest.mark.client
 
 MUST_SOLVE = {"AAoptDComposite": 0.85, "Auto": 0.95, "Auto, frozen": 1.0, "AANewton": 1.0}
+MUST_SOLVE["AANewton, lagged"] = 1.0
 NAMED = {case.name: case for case in CASES}
 
 
