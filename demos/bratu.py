@@ -29,7 +29,7 @@ class Bratu(GridProblem):
         return 2 * (ax + ay), -ax, -ax, -ay, -ay
 
     def reaction(self, u: Array) -> Array:
-        with np.errstate(over="ignore"):  # the solver reports an infinite residual
+        with np.errstate(all="ignore"):  # the solver reports a residual that is not finite
             return -self.lam * np.exp(u)
 
     reaction_derivative = reaction
