@@ -32,10 +32,8 @@ HEAD_START = 140  # evaluations before Newton's first turn; with as many of its 
 FRUITLESS = 2  # Jacobians in a row that bring no new best, as at a local minimum of ‖F‖
 
 # F as x − g(x)
-MAP_SLOPES = (
-    0.05,
-    2.0,
-)  # of the flattest field; g passes on less than all of a change, in some field
+# Of the flattest field, since g passes on less than all of a change in some field.
+MAP_SLOPES = 0.05, 2.0
 STEEPEST_MAP = 1e3  # above this slope, x − F(x) is so far too long that F must not see it
 TROUBLE = 60  # evaluations, after which a search that is misled tries the method for maps
 MAP_TRIAL = 12  # evaluations that it gets at least, and that the search gets between its turns

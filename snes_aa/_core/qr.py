@@ -51,9 +51,7 @@ def factor(layout: Layout, buffer: Array, rows: list[int], r: Array) -> Array:
     """R of [buffer[rows] | r], by Householder QR on each rank and a tree across them (TSQR)."""
     width = len(rows) + 1
     height = max(_PANEL, 4 * width)
-    stack = np.zeros(
-        (width, width + min(height, layout.size)), layout.dtype
-    )  # transposed: [Rᵀ | panelᵀ]
+    stack = np.zeros((width, width + min(height, layout.size)), layout.dtype)  # [Rᵀ | panelᵀ]
     for start in range(0, layout.size, height):
         panel = slice(start, start + height)
         end = width + len(r[panel])

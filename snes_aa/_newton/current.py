@@ -37,10 +37,8 @@ class Current:
         ]
         self._curvatures: dict[int, float] = {}  # ‖F‖ after over ‖F‖² before, by iteration
         self._tries: dict[int, BackOff] = collections.defaultdict(BackOff)  # by iteration
-        self._spent, self._uses = (
-            0.0,
-            0,
-        )  # on the present PC, its set-up counted in; 0 if it is stale
+        # On the present PC, its set-up counted in. A stale one has no uses.
+        self._spent, self._uses = 0.0, 0
         self._has_drifted = False  # J, so that old factors do not solve at once
         self.savings = 0.0
 
@@ -129,13 +127,12 @@ class Current:
         newtons = prices.set_up + linear.iterations * prices.application
         budget = newtons / self._price_of_an_application() if keeps_pc else 2 * linear.iterations
         is_solved = system.solve_as_told(budget) if obeys_ksp else system.solve(forcing, budget)
-        self._tries[index].see(is_solved)
 
         cost = system.applications * prices.application + system.calls * prices.overhead
-        self._see_cost(cost if keeps_pc else cost + prices.set_up, keeps_pc)
-        self.savings += (newtons if is_solved else 0.0) - (
-            cost if keeps_pc else cost + prices.set_up
-        )
+        cost += 0.0 if keeps_pc else prices.set_up
+        self._see_cost(cost, keeps_pc)
+        self._tries[index].see(is_solved and (keeps_pc or cost < newtons))
+        self.savings += (newtons if is_solved else 0.0) - cost
         self._has_drifted |= system.calls > 1
         if not is_solved:
             return None
