@@ -37,6 +37,7 @@ MAP_SLOPES = 0.05, 2.0
 STEEPEST_MAP = 1e3  # above this slope, x − F(x) is so far too long that F must not see it
 TROUBLE = 60  # evaluations, after which a search that is misled tries the method for maps
 MAP_TRIAL = 12  # evaluations that it gets at least, and that the search gets between its turns
+REUSE_TRIAL = 5  # solves, within which reuse has to halve its evaluations
 MAP_PATIENCE = 12  # of its steps without a halving, before the search has the solve again
 LONG_PATIENCE = 25  # the same, where it has a history to lose
 RUNAWAY = 1e12  # over the first residual; an opening crack raises it by up to 1e6

@@ -47,6 +47,7 @@ class Knowledge:
         self.has_jacobian = False
         self._map_steps: MapSteps | None = None
         self.is_map: bool | None = None  # whether the method for maps has served; None if untried
+        self._map_costs: list[int] = []  # evaluations in its first solves
         self._solves, self._balanced_until = 1, 0  # no probes before that solve
         self._noisy: bool | None = None
         self.verdict = ""  # on the last solve, for -snes_view
@@ -96,6 +97,14 @@ class Knowledge:
             return iterates, math.inf
         units = FieldUnits(iterates, known, response, self._rows)
         return RescaledIterates(iterates, units, known, self._copies), abs(units.scales).min()
+
+    def see_map_solve(self, solved: bool, evaluations: int) -> None:
+        """Without fields the search can reuse too, and is the better unless reuse gains much."""
+        self.is_map, costs = solved, self._map_costs
+        if self.settings.reuse and self.fields is None and len(costs) < constants.REUSE_TRIAL:
+            costs.append(evaluations)
+            if len(costs) == constants.REUSE_TRIAL and 2 * min(costs) > costs[0]:
+                self.is_map = False
 
     def conclude(self, solved: bool, by_jacobian: bool) -> None:
         self.has_jacobian = solved and by_jacobian and self._solves_are_alike

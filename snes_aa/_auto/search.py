@@ -146,7 +146,7 @@ class Search(Run):
             tracks.plain.window.clear()  # its differences are in other units, or lead elsewhere
         if tracks.map:
             tracks.plain.window.clear()
-            self._knowledge.is_map = reason > 0
+            self._knowledge.see_map_solve(reason > 0, problem.evaluations)
         self._knowledge.conclude(reason > 0, tracks.dense is not None)
         if reason > 0:
             return reason, self.iterates.shown.residual

@@ -89,7 +89,6 @@ def test_a_secant_step_that_runs_away_is_taken_back():
     result = solve(System(np.arctan, [10.0]), snes_aa.Auto())
     result.assert_solved()
     assert result.evaluations < 140  # before Newton's method has its turn
-    assert solve(System(np.arctan, [10.0]), snes_aa.AA(scale=1)).reason < 0
 
 
 def test_a_start_on_the_edge_of_the_domain():

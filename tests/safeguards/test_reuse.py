@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from petsc4py import PETSc
 
-from helpers import CLASSES, contraction, set_options, solve, stiff, use, whole
+from benchmarks.counts import time_stepping
+from bratu import Bratu
+from helpers import CLASSES, contraction, one_rank, set_options, solve, stiff, use, whole
 
 
 def march(options, steps=20, dt=2.0):
@@ -63,3 +65,12 @@ def test_a_stale_history_costs_little(name):
     run.x.set(0)
     run.run().assert_solved()
     assert run.iterations <= solve(other, use(name)).iterations + 6
+
+
+@one_rank
+def test_auto_loses_little_by_reuse_on_stiff_diffusion():
+    without, with_reuse = (
+        time_stepping.evaluations(Bratu((48, 48)), 50, 30, f"{use('Auto')} -snes_aa_reuse {flag}")
+        for flag in (0, 1)
+    )
+    assert with_reuse < 1.15 * without
