@@ -17,7 +17,7 @@ COLLECTIVE = QUICK + [pytest.param(path, marks=pytest.mark.thorough) for path in
 @pytest.mark.parametrize("module", COLLECTIVE)
 def test_on_three_ranks(module):
     arguments = "-q", "-x", "--color=no", "-p", "no:cacheprovider", f"tests/{module}"
-    assert " passed" in python("-m", "pytest", *arguments, ranks=3).stdout
+    assert " passed" in python("-m", "pytest", *arguments, ranks=3, timeout=550).stdout
 
 
 HISTORIES = """

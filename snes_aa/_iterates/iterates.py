@@ -88,8 +88,9 @@ class Iterates:
         problem = self.problem
         problem.write_x()
         r = self.g.r()
-        if not problem.layout.is_standard:
-            problem.x_array[:] = problem.x.array_r
+        if problem.layout.is_standard:
+            return r.array  # `Layout.axpy` would copy one that is read-only
+        problem.x_array[:] = problem.x.array_r
         return r.array_r
 
     def _post_check(self, previous: PETSc.Vec) -> None:
@@ -150,7 +151,7 @@ class ShortIterates(Iterates):
         problem = self.problem
         problem.x.stateIncrease()
         problem.evaluate()
-        return problem.function.array_r
+        return problem.function.array
 
 
 class LazyIterates(Iterates):
