@@ -67,10 +67,10 @@ class MapRun(Run):
         iterates.set_scale(steps.scale)
         self._has_point = not has_begun and steps.begin(iterates.saved()[0])
         self._objective = iterates.problem.objective()
-        self.patience = math.inf  # steps without a halving
+        self.max_idle = math.inf  # steps without a halving
 
     def has_stalled(self) -> bool:
-        return self._steps.method.progress.idle >= self.patience
+        return self._steps.method.progress.idle >= self.max_idle
 
     def advance(self) -> Move:
         iterates, steps = self.iterates, self._steps

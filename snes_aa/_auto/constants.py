@@ -38,8 +38,8 @@ STEEPEST_MAP = 1e3  # above this slope, x − F(x) is so far too long that F mus
 TROUBLE = 60  # evaluations, after which a search that is misled tries the method for maps
 MAP_TRIAL = 12  # evaluations that it gets at least, and that the search gets between its turns
 REUSE_TRIAL = 5  # solves, within which reuse has to halve its evaluations
-MAP_PATIENCE = 12  # of its steps without a halving, before the search has the solve again
-LONG_PATIENCE = 25  # the same, where it has a history to lose
+MAP_MAX_IDLE = 12  # of its steps without a halving, before the search has the solve again
+LONG_MAX_IDLE = 25  # the same, where it has a history to lose
 RUNAWAY = 1e12  # over the first residual; an opening crack raises it by up to 1e6
 OBJECTIVE_NOISE = 1e3 * EPS  # a smaller change of the objective is rounding
 

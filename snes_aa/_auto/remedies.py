@@ -27,7 +27,7 @@ class NoiseTest:
     """Ends the solve where noise in F explains the idle steps."""
 
     def __init__(self, tracks: Tracks) -> None:
-        self._knowledge = tracks.knowledge
+        self._state = tracks.state
         self._due_after = constants.NOISE_WAIT  # idle steps
 
     def is_due(self, track: Track) -> bool:
@@ -38,8 +38,8 @@ class NoiseTest:
         share = noise.floor(track.iterates, track.guard.scale.value, track.progress.idle)
         if not share:
             return None
-        self._knowledge.verdict = f"stopped at the noise in F, {share:.0%} of the residual"
-        notes.append(self._knowledge.verdict)
+        self._state.verdict = f"stopped at the noise in F, {share:.0%} of the residual"
+        notes.append(self._state.verdict)
         return track  # for one more step, whose record says so
 
 
@@ -129,7 +129,7 @@ class Jacobian:
     def next_cost(self, track: Track) -> int:
         """At most, as a rule."""
         if track is self._tracks.dense:
-            return self._n if self._tracks.knowledge.dense.is_slow(track) else 0
+            return self._n if self._tracks.state.dense.is_slow(track) else 0
         return self._n if self.is_due(track) else 0
 
     def _is_nearly_done(self) -> bool:
@@ -145,7 +145,7 @@ class Jacobian:
         return self._take(track, notes)
 
     def _take(self, main: Track, notes: list[str]) -> Track:
-        tracks, dense = self._tracks, self._tracks.knowledge.dense
+        tracks, dense = self._tracks, self._tracks.state.dense
         self._due_at, self._is_asked_for, self.was_tried = math.inf, False, True
         if main.guard.scale.has_met_noise:
             return main
@@ -161,7 +161,7 @@ class Jacobian:
 
     def _keep(self, track: Track, notes: list[str]) -> Track:
         tracks = self._tracks
-        tracks.dense = tracks.knowledge.dense.renew(track)
+        tracks.dense = tracks.state.dense.renew(track)
         if tracks.dense is not None:
             if tracks.dense is not track:
                 notes.append("took a Jacobian")
@@ -198,7 +198,7 @@ class AsMap:
         if self._trial is None:
             if not tracks.may_be_map(track):
                 return track
-            steps = tracks.knowledge.map_steps(*track.iterates.saved())
+            steps = tracks.state.map_steps(*track.iterates.saved())
             self._trial = MapTrial(tracks.first_x(), steps, tracks.first_norm)
         trial = self._trial
         budget = max(tracks.evaluations - 2 * trial.evaluations, constants.MAP_TRIAL)

@@ -8,8 +8,8 @@ from .._host.problem import Failure
 from .._iterates.iterates import Iterates
 from .._iterates.protocol import Move, Run
 from .as_map import MapRun
-from .knowledge import Knowledge
 from .remedies import AsMap, FieldUnits, Jacobian, Newton, NoiseTest, Remedy
+from .state import State
 from .track import Track
 from .tracks import Tracks
 
@@ -22,9 +22,9 @@ _DEAD_ENDS = (
 
 
 class Search(Run):
-    def __init__(self, iterates: Iterates, knowledge: Knowledge) -> None:
-        self.iterates, self._knowledge = iterates, knowledge
-        self._tracks = tracks = Tracks(iterates, knowledge)
+    def __init__(self, iterates: Iterates, state: State) -> None:
+        self.iterates, self._state = iterates, state
+        self._tracks = tracks = Tracks(iterates, state)
         self.may_go_dense = tracks.may_go_dense
         self._field_units, self._jacobian = FieldUnits(tracks), Jacobian(tracks)
         self._newton = Newton(tracks, self._jacobian.next_cost)
@@ -56,17 +56,17 @@ class Search(Run):
         if track is None:
             return NO_FIT, 1.0, 1.0, ", ".join(notes)
         self.iterates = tracks.iterates = track.iterates
-        move = track.step(self._knowledge.settings.window, notes)
+        move = track.step(self._state.settings.window, notes)
         if is_first and self._suits_reuse(track):
-            self._knowledge.is_map = True
+            self._state.is_map = True
             tracks.leave_main()
             tracks.follow_map()
         return move
 
     def _suits_reuse(self, track: Track) -> bool:
         """A map's differences serve later solves best in the method for maps."""
-        tracks, knowledge = self._tracks, self._knowledge
-        is_open = knowledge.settings.reuse and knowledge.is_map is None and tracks.rescales
+        tracks, state = self._tracks, self._state
+        is_open = state.settings.reuse and state.is_map is None and tracks.rescales
         is_plain = track.iterates is tracks.plain and track.guard.scale.value > 0
         return is_open and is_plain and tracks.may_be_map(track)
 
@@ -86,7 +86,7 @@ class Search(Run):
 
     def _leave_map(self, notes: list[str]) -> Move:
         tracks = self._tracks
-        tracks.map, self._knowledge.is_map = None, False
+        tracks.map, self._state.is_map = None, False
         tracks.jump_to(tracks.best_iterate()[1])
         return NO_FIT, 1.0, 1.0, ", ".join([*notes, "gave the method for maps up"])
 
@@ -96,7 +96,7 @@ class Search(Run):
         track = tracks.dense or tracks.main
         if track is None:
             return tracks.begin(notes)
-        if self._knowledge.verdict:
+        if self._state.verdict:
             raise Failure(Reason.DIVERGED_LOCAL_MIN)
         if track.iterates is not tracks.plain:
             tracks.keep(track.iterates)
@@ -109,7 +109,7 @@ class Search(Run):
 
     def _turns_to_newton(self, reason: int) -> bool:
         problem = self._tracks.problem
-        if reason not in _DEAD_ENDS or self._knowledge.verdict or not self._newton.has_steps_left():
+        if reason not in _DEAD_ENDS or self._state.verdict or not self._newton.has_steps_left():
             return False
         if problem.layout.ranks.any(problem.stopped_by_user):
             return False
@@ -119,15 +119,15 @@ class Search(Run):
     def look_closer(self) -> None:
         tracks = self._tracks
         if tracks.map:
-            tracks.map.patience = 0
+            tracks.map.max_idle = 0
         if tracks.rescales and self.iterates is tracks.plain:
-            remedy = self._jacobian if self._knowledge.fields is None else self._field_units
+            remedy = self._jacobian if self._state.fields is None else self._field_units
             remedy.ask_for()
 
     def overrules(self, reason: int) -> bool:
         if self._tracks.map and reason in _DEAD_ENDS:
             if not self._tracks.map.overrules(reason):
-                self._tracks.map.patience = 0
+                self._tracks.map.max_idle = 0
             return True
         if reason == Reason.DIVERGED_DTOL and self.iterates is not self._tracks.plain:
             return True  # the guard bounds the residual in the units that count
@@ -146,8 +146,8 @@ class Search(Run):
             tracks.plain.window.clear()  # its differences are in other units, or lead elsewhere
         if tracks.map:
             tracks.plain.window.clear()
-            self._knowledge.see_map_solve(reason > 0, problem.evaluations)
-        self._knowledge.conclude(reason > 0, tracks.dense is not None)
+            self._state.see_map_solve(reason > 0, problem.evaluations)
+        self._state.conclude(reason > 0, tracks.dense is not None)
         if reason > 0:
             return reason, self.iterates.shown.residual
         norm, problem.x.array[:], problem.function.array[:] = tracks.best_iterate()

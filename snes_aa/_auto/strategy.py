@@ -14,9 +14,9 @@ from .._options.settings import Settings
 from .._safeguards.scale import Scale
 from .as_map import MapRun
 from .finish import Finishing, FinishingEquations, Refinable
-from .knowledge import VECTORS, Knowledge
 from .search import Search
 from .settings import AutoSettings
+from .state import VECTORS, State
 
 
 class AutoStrategy(Strategy):
@@ -25,7 +25,7 @@ class AutoStrategy(Strategy):
         return Needs(Scale.window(settings), VECTORS)
 
     def __init__(self, settings: AutoSettings, layout: Layout, snes: PETSc.SNES) -> None:
-        self._settings, self._knowledge = settings, Knowledge(settings, layout, snes)
+        self._settings, self._state = settings, State(settings, layout, snes)
         self._rank, self._has_warned = layout.comm.rank, False
 
     @classmethod
@@ -40,17 +40,17 @@ class AutoStrategy(Strategy):
         )
 
     def start(self, iterates: Iterates) -> Run:
-        settings, knowledge = self._settings, self._knowledge
-        knowledge.verdict = ""
+        settings, state = self._settings, self._state
+        state.verdict = ""
         run: Refinable = (
-            MapRun(iterates, knowledge.map_steps(*iterates.saved()))
+            MapRun(iterates, state.map_steps(*iterates.saved()))
             if settings.stable
-            else Search(iterates, knowledge)
+            else Search(iterates, state)
         )
-        if knowledge.fields is not None:
-            return Finishing(run, knowledge.fields, knowledge.kept, settings.monitor, self._warn)
-        if knowledge.unknowns and isinstance(run, Search) and run.may_go_dense:
-            return FinishingEquations(run, knowledge.unknowns, knowledge.kept, False, self._warn)
+        if state.fields is not None:
+            return Finishing(run, state.fields, state.kept, settings.monitor, self._warn)
+        if state.unknowns and isinstance(run, Search) and run.may_go_dense:
+            return FinishingEquations(run, state.unknowns, state.kept, False, self._warn)
         return run
 
     def _warn(self, text: str) -> None:
@@ -60,5 +60,5 @@ class AutoStrategy(Strategy):
         self._has_warned = True
 
     def describe(self) -> list[str]:
-        fields, verdict = self._knowledge.fields, self._knowledge.verdict
+        fields, verdict = self._state.fields, self._state.verdict
         return [line for line in (f"fields: {fields.count}" if fields else "", verdict) if line]

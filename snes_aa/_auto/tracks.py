@@ -9,21 +9,21 @@ from .._iterates.iterates import Iterates
 from .._safeguards.best import Best
 from . import constants
 from .as_map import MapRun
-from .knowledge import Knowledge
+from .state import State
 from .track import Track
 
 
 class Tracks:
-    def __init__(self, plain: Iterates, knowledge: Knowledge) -> None:
+    def __init__(self, plain: Iterates, state: State) -> None:
         self.iterates = self.plain = plain  # of the last step, and those in the SNES's own units
-        self.knowledge, self.problem = knowledge, plain.problem
+        self.state, self.problem = state, plain.problem
         self.first_norm = plain.norms.residual
-        self.rescales = knowledge.settings.scale is None and not plain.r_is_step
-        self.may_go_dense = self.rescales and knowledge.is_small and plain.g.r_is_residual
+        self.rescales = state.settings.scale is None and not plain.r_is_step
+        self.may_go_dense = self.rescales and state.is_small and plain.g.r_is_residual
         self.main: Track | None = None
         self.dense: Track | None = None
         self.map: MapRun | None = None  # while the method for maps has the solve
-        self.best = Best(lambda: knowledge.best)
+        self.best = Best(lambda: state.best)
         self.steepest = math.inf  # the least scale of a field
         self.newtons_evaluations = 0
         self._origin: Array | None = None  # the first x, once the main track cannot be asked for it
@@ -48,38 +48,38 @@ class Tracks:
         return not (self.rescales and (is_steep or is_flat))
 
     def follow_map(self, has_begun: bool = False) -> None:
-        self.plain.fields = self.knowledge.fields
+        self.plain.fields = self.state.fields
         self.iterates, self.main, self.dense = self.plain, None, None
-        self.map = MapRun(self.plain, self.knowledge.map_steps(*self.plain.saved()), has_begun)
-        reuses = self.knowledge.settings.reuse
-        self.map.patience = constants.LONG_PATIENCE if reuses else constants.MAP_PATIENCE
+        self.map = MapRun(self.plain, self.state.map_steps(*self.plain.saved()), has_begun)
+        reuses = self.state.settings.reuse
+        self.map.max_idle = constants.LONG_MAX_IDLE if reuses else constants.MAP_MAX_IDLE
 
     def begin(self, notes: list[str]) -> Track | None:
         """None if the method for maps takes the solve."""
         is_first = self._origin is None
-        track = None if is_first and self.knowledge.is_map else self._begin_search(is_first, notes)
-        if not (is_first and self.knowledge.is_map):
+        track = None if is_first and self.state.is_map else self._begin_search(is_first, notes)
+        if not (is_first and self.state.is_map):
             return track
         self._origin = self.plain.saved()[0].copy()
         self.follow_map()
         return None
 
     def _begin_search(self, is_first: bool, notes: list[str]) -> Track:
-        if is_first and self.may_go_dense and self.knowledge.has_jacobian:
+        if is_first and self.may_go_dense and self.state.has_jacobian:
             self.keep(self.plain)
             self._origin = self.plain.saved()[0].copy()
-            self.dense = self.knowledge.dense.begin(self.plain)
+            self.dense = self.state.dense.begin(self.plain)
             notes.append("used the last Jacobian")
         return self.dense or self.new_main(notes)
 
     def new_main(self, notes: list[str], in_field_units: bool = False) -> Track:
         """`in_field_units` insists on them, even if the fields seem balanced."""
-        iterates, knowledge = self.plain, self.knowledge
-        if self.rescales and knowledge.fields is not None:
-            iterates, self.steepest = knowledge.in_field_units(iterates, in_field_units, notes)
+        iterates, state = self.plain, self.state
+        if self.rescales and state.fields is not None:
+            iterates, self.steepest = state.in_field_units(iterates, in_field_units, notes)
             if iterates is not self.plain:
                 self.keep(iterates)
-        self.main = Track(iterates, knowledge.settings.scale, knowledge.landmarks)
+        self.main = Track(iterates, state.settings.scale, state.landmarks)
         return self.main
 
     def leave_main(self) -> None:

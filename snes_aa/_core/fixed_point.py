@@ -24,7 +24,7 @@ RISE = 10.0  # of the residual, at which an accelerated step is taken back
 _UNTOUCHED = 0.1  # of the last solve's change; a caller who moves a field more has a predictor
 _UNMOVED = 1e-6  # of the residual
 _ASLEEP = 1e-4  # the part of a field that has no residual yet, and that another may wake
-PATIENCE = 40  # sweeps without a halving, after which plain iteration is given another chance
+MAX_IDLE = 40  # sweeps without a halving, after which plain iteration is given another chance
 _ALONG = 0.5  # the cosine between residuals that point the same way
 _REAL = 0.3  # of the real part; a mode that oscillates faster does not lead away from a root
 
@@ -89,7 +89,7 @@ class FixedPoint:
         weights = self._weigh(measured)
         if self._sweeps > 1:  # by then one field has woken another
             self.progress.see(self._relative(measured.r))
-        if not self.is_stable and self.progress.idle > PATIENCE:
+        if not self.is_stable and self.progress.idle > MAX_IDLE:
             return self._start_again(x)
         fit = secants.fit(weights)
         if self.is_stable and _has_growing_mode(fit.projected):

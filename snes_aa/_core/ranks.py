@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-_PATIENCE = 10.0  # seconds
+_TIMEOUT = 10.0  # seconds
 
 
 class Failure(Exception):
@@ -83,7 +83,7 @@ class Ranks:
         if self._held is None:
             self._held = error
             # The others never arrive if they wait for this rank inside the callback itself.
-            self._alarm = threading.Timer(_PATIENCE, self._give_up, (error,))
+            self._alarm = threading.Timer(_TIMEOUT, self._give_up, (error,))
             self._alarm.daemon = True
             self._alarm.start()
             if self._is_debugging and not isinstance(error, Failure):

@@ -10,7 +10,7 @@ from .choice import NATIVE, Choice
 from .rows import COLUMNS, aligned, cells
 from .runs import Run, Runner
 
-_PATIENCE, _GRACE = 5.0, 30.0  # times Newton's run, and seconds; a controller may never arrive
+_SLOWEST, _GRACE = 5.0, 30.0  # times Newton's run, and seconds; a controller may never arrive
 _WORTH_ASKING = 1.1  # a later choice asks more of the program, and so has to be this much faster
 
 
@@ -29,7 +29,7 @@ def run_all(
         _say(f"snes_aa: {advice.without_newton(first)}.")
         _say("snes_aa: recommendation: stay with Newton, or whatever the script has.")
         return 0
-    limit = None if first.status else _PATIENCE * first.seconds + _GRACE
+    limit = None if first.status else _SLOWEST * first.seconds + _GRACE
     ours = {choice: run(number, choice, "", limit) for number, choice in enumerate(choices, 2)}
     newton = run(total, Choice(NATIVE))  # the last, so that the files that it leaves are Newton's
 

@@ -15,7 +15,7 @@ from .._iterates.iterates import Iterates
 from .._safeguards.best import Best
 
 _PROGRESS = 0.9
-_PATIENCE = 1000  # evaluations without that; small windows do recover from hundreds
+_MAX_IDLE = 1000  # evaluations without that; small windows do recover from hundreds
 _VERDICTS = {Reason.DIVERGED_DTOL: "ran away", Reason.DIVERGED_LOCAL_MIN: "stalled"}
 
 
@@ -30,7 +30,7 @@ class Watch:
         self._best.accept(self._iterates, norms)
         progress.see(norms[0], False, evaluations - self._counted)
         self._counted = evaluations
-        if progress.idle > _PATIENCE + (evaluations - progress.idle):
+        if progress.idle > _MAX_IDLE + (evaluations - progress.idle):
             self.verdict = "stalled"
 
     def overrules(self, reason: int) -> bool:

@@ -40,9 +40,9 @@ SAMPLING = 4  # solves 1, 4, 16, ... start afresh, which costs a vanishing share
 
 # Stalls
 PROGRESS = 0.999  # so slight a fall counts, since a Krylov method starts that slowly on a fine grid
-PATIENCE = 10.0  # iterations without progress: half a window, in which misleading steps leave it
-PATIENCE_GROWTH = 1.3  # at each stall, so that a slow method is left alone in the end
-CALM = 5  # times the patience while the fits hold, since a Krylov method has plateaus too
+MAX_IDLE = 10.0  # iterations without progress: half a window, in which misleading steps leave it
+MAX_IDLE_GROWTH = 1.3  # at each stall, so that a slow method is left alone in the end
+CALM = 5  # times the max_idle while the fits hold, since a Krylov method has plateaus too
 RISE = 10.0  # allowed over the best residual, for a curved valley; it grows as much at each stall
 CEILING = 1e3  # over the first residual; PETSc gives up at 1e4
 WORTH_KEEPING = 1e-2  # a fall of the residual that is not given up for a new beginning

@@ -39,7 +39,7 @@ class Inheritance:
         return stale
 
 
-class Ledger:
+class BackOff:
     """Between solves: pauses reuse, for ever longer, while it costs more than a fresh start."""
 
     def __init__(self) -> None:

@@ -26,7 +26,7 @@ class Stalls:
         self._progress = Progress(constants.PROGRESS, self.first)
         self.count = 0
         self._first_step = self._step_from_best = 0.0
-        self.rise, self._patience = constants.RISE, constants.PATIENCE
+        self.rise, self._max_idle = constants.RISE, constants.MAX_IDLE
         self.radius = math.inf  # of a step
 
     @property
@@ -54,7 +54,7 @@ class Stalls:
         progress = self._progress
         if progress.see(self._iterates.norms[0], troubled):
             return False
-        return progress.idle > self._patience * (1 if progress.was_misled else constants.CALM)
+        return progress.idle > self._max_idle * (1 if progress.was_misled else constants.CALM)
 
     def recover(self) -> str:
         """Choose where to start again, and how boldly. Returns a note."""
@@ -73,7 +73,7 @@ class Stalls:
         self.radius = self.radius or math.inf
         self.count += 1
         self.rise *= constants.RISE
-        self._patience *= constants.PATIENCE_GROWTH
+        self._max_idle *= constants.MAX_IDLE_GROWTH
         self._progress = Progress(constants.PROGRESS, self._iterates.norms.residual)
         return f"stalled and restarted {place}"
 

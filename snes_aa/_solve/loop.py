@@ -60,7 +60,7 @@ def _attempt(problem: Problem, workspace: Workspace, records: list[Record]) -> N
             run.iterates.restore()
         raise
     reuse = settings.reuse and reason > 0
-    if not (reuse and workspace.ledger.keep(inherited, problem.evaluations)):
+    if not (reuse and workspace.back_off.keep(inherited, problem.evaluations)):
         window.clear()
     problem.snes.setFunctionNorm(norm)
     problem.members.reason = reason

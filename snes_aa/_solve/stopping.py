@@ -36,7 +36,7 @@ class Stopping:
         self._may_stagnate = test != capi.address("SNESConvergedSkip") and (always or rtol > 0)
         self._may_succeed = rtol > 0 and self._default
         # A stalled window renews itself within its own length, so wait longer than that.
-        self._patience = 50 + 2 * window
+        self._max_idle = 50 + 2 * window
         self._travelled = 0.0
         self._begin_attempt()
 
@@ -104,7 +104,7 @@ class Stopping:
                 self._stuck += 1
         else:
             self._stuck = self._stuck + 1 if short else 0
-        return self._stuck >= max(self._patience, self._least_at // 4)
+        return self._stuck >= max(self._max_idle, self._least_at // 4)
 
     def _at_rounding_level(self) -> bool:
         g = self._run.iterates.g

@@ -17,7 +17,7 @@ from .._iterates.protocol import Strategy
 from .._iterates.vec_window import ShortWindow, VecRows
 from .._maps.choice import Choice, Maps
 from .._options.settings import Settings
-from .._safeguards.reuse import Ledger
+from .._safeguards.reuse import BackOff
 
 
 class Key(NamedTuple):
@@ -51,7 +51,7 @@ class Workspace:
         self.window = ShortWindow(layout, size) if is_short else Window(rows(layout, size))
         self.strategy = strategy(settings, layout, snes)
         self.maps = Maps(key.maps, layout)
-        self.ledger = Ledger()
+        self.back_off = BackOff()
         is_plain = key.maps.npc == "none" and not key.post_check
         self._plain = ShortIterates if is_short and is_plain else Iterates
         self._copies = layout.allocate(copies)

@@ -27,7 +27,7 @@ VECTORS = stalls.VECTORS  # a solve in trouble takes up to four more
 _FOR_FIELDS = rescaled.VECTORS, finish.VECTORS, 2
 
 
-class Knowledge:
+class State:
     def __init__(self, settings: AutoSettings, layout: Layout, snes: PETSc.SNES) -> None:
         self.settings, self._layout = settings, layout
         self.fields = None
