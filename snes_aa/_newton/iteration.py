@@ -74,6 +74,7 @@ class Iteration:
         self.jacobians += 1
         checks = capi.flag("SNESGetCheckJacobianDomainError", snes)
         if checks and self._ranks.any(members.jacobian_domain_error):
+            members.jacobian_domain_error = False  # or the next solve would fail too
             return self._end(Reason.DIVERGED_JACOBIAN_DOMAIN)
         snes.getKSP().setOperators(*snes.getJacobian()[:2])  # the callback may have replaced them
         return True

@@ -304,7 +304,7 @@ def test_f_may_object_to_a_step_that_newton_does_not_take(objection):
     assert objections or WORLD.rank
 
 
-def test_a_jacobian_domain_error_is_forgotten_as_under_newtonls():
+def test_a_jacobian_domain_error_ends_one_solve_alone():
     def reasons(solver):
         problem = reaction()
         healthy = problem.assemble
@@ -318,7 +318,8 @@ def test_a_jacobian_domain_error_is_forgotten_as_under_newtonls():
         run = start(problem, solver, f"{DIRECT} -snes_check_jacobian_domain_error")
         return [run.run().reason for _ in range(2)]
 
-    assert reasons(EAGER) == reasons(NEWTON)
+    first, second = reasons(EAGER)
+    assert first == reasons(NEWTON)[0] < 0 < second  # some versions of newtonls never forget it
 
 
 def nan_in_the_jacobian():

@@ -24,14 +24,17 @@ def times(factor):
 UNUSABLE = {
     "runs away": lambda: times(1e7),
     "leaves the domain": lambda: System(lambda x: np.log(x.real) + 3, np.linspace(1, 2, 5)),
-    "steep response": steep_response,
 }
 
 
-CASES = [(name, case) for name in PAPER for case in ("runs away", "leaves the domain")]
+@pytest.mark.parametrize("name", PAPER)
+def test_a_steep_response_is_solved(name):
+    """Rounding decides whether the textbook method stalls on it."""
+    solve(steep_response(), use(name)).assert_solved()
 
 
-@pytest.mark.parametrize("name, case", [*CASES, ("AAoptDComposite", "steep response")])
+@pytest.mark.parametrize("case", UNUSABLE)
+@pytest.mark.parametrize("name", PAPER)
 def test_what_the_textbook_method_fails_at_is_solved_and_the_records_say_how(name, case):
     result = solve(UNUSABLE[case](), use(name))
     result.assert_solved()
