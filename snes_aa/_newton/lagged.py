@@ -87,17 +87,17 @@ class Lagged:
 
     def _keeps_jacobian(self, iteration: Iteration, rate: float) -> bool:
         """While it contracts, and the steps that it has wasted or will cost less than a new one."""
+        if not rate < CONTRACTION:
+            return False
         to_come = 0.0
-        if 0 < rate < 1 and 0 < iteration.goal < iteration.norm:
+        if rate > 0 and 0 < iteration.goal < iteration.norm:
             to_come = math.log(iteration.goal / iteration.norm, rate) - 2
-        prices, iterations = (
-            self._prices,
-            1 if self._applies_pc_alone() else self._linear.iterations,
-        )
+        prices = self._prices
+        iterations = 1 if self._applies_pc_alone() else self._linear.iterations
         waste = max(self._wasted, to_come) * (prices.step + (iterations - 1) * prices.application)
         # The extrapolated guess is a better place for a new one than the first iterate is.
         pays = not iteration.count or waste <= prices.assembly + prices.set_up
-        return rate < CONTRACTION and pays and self._tries.allows_a_try()
+        return pays and self._tries.allows_a_try()
 
     def _anderson_step(self, iteration: Iteration, step: Array | None = None) -> Progress:
         """A plain one, if `step` is given."""
