@@ -23,15 +23,17 @@ class ErrorWeights:
         self._layout, self._interlaced = layout, interlaced
         self.first_x: Array = layout.allocate(1)[0]
 
-    def allowed(self, x: Array, rtol: float, at_rest: float = _AT_REST) -> Array:
+    def allowed(self, x: Array, rtol: float, slack: Array | None = None) -> Array:
         """rtol of each unknown's change in this solve, so that the errors of many solves add up to
         rtol of the whole way. A field that vanishes is held to rtol of what is left of it.
         """
         size, change = abs(x), abs(x - self.first_x)
         allowed: Array = np.minimum(change, size)
         allowed *= rtol
-        allowed += (at_rest * rtol + _ROUNDING) * size
+        allowed += (_AT_REST * rtol + _ROUNDING) * size
         allowed += _ROUNDING * change
+        if slack is not None:
+            allowed += slack
         layout = self._layout
         if self._interlaced:  # the tails of a field need no more digits than its bulk
             fields = allowed.reshape(-1, self._interlaced)

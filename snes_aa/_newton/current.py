@@ -23,6 +23,7 @@ LOOSEST = 1e-3  # of a step, whatever that error
 CONTRACTING = 0.1  # where Newton's rate is above this, a small change of a step can lead far away
 MARGIN = 10.0  # between a residual and the goal, for one not to matter beside the other
 FEWEST = 3  # applications that a lagged PC can hope to do with
+SLOWDOWN = 0.25  # of an iterative solver's iterations, that a lagged PC is apt to add
 REMEMBERED = 3  # the first so many steps of a solve serve later solves
 
 
@@ -86,7 +87,9 @@ class Current:
         norm = iteration.norm
         in_full = self._in_full(iteration, norm)
         if expected * norm < MARGIN * iteration.goal and not self._obeys_ksp(iteration):
-            return in_full  # it may be the last
+            # It may be the last. If that is a guess, an old PC need not pass each row's test yet.
+            is_known = self._linear.is_direct or not expected or iteration.count in self._curvatures
+            return in_full if is_known or not self._lag_pays() else in_full._replace(share=LOOSEST)
         share = min(FORCING * expected, LOOSEST) if expected < CONTRACTING else PETSC_RTOL
         if self._linear.is_direct:
             return Forcing(max(share * norm, in_full.residual), share) if share else in_full
@@ -125,7 +128,7 @@ class Current:
         system = LinearSystem(iteration, self._layout, linear, self._weights, self._pairs)
         system.start_from(guesses)
         newtons = prices.set_up + linear.iterations * prices.application
-        budget = newtons / self._price_of_an_application() if keeps_pc else 2 * linear.iterations
+        budget = newtons / self._price_of_an_application() if keeps_pc else 4 * linear.iterations
         is_solved = system.solve_as_told(budget) if obeys_ksp else system.solve(forcing, budget)
 
         cost = system.applications * prices.application + system.calls * prices.overhead
@@ -143,8 +146,12 @@ class Current:
         """An iterative solver slows down at once where J changes as much as in a slow step."""
         linear = self._linear
         is_stale = not self._uses or (rate > CONTRACTING and not linear.is_direct)
-        pays = self._prices.set_up > FEWEST * self._price_of_an_application()
-        return pays and not is_stale and linear.matrix_state() != linear.pc_source
+        return self._lag_pays() and not is_stale and linear.matrix_state() != linear.pc_source
+
+    def _lag_pays(self) -> bool:
+        """Whether a set-up costs more than the applications that an old PC adds."""
+        added = FEWEST if self._linear.is_direct else 1 + SLOWDOWN * self._linear.iterations
+        return self._prices.set_up > added * self._price_of_an_application()
 
     def _see_cost(self, cost: float, keeps_pc: bool) -> None:
         """To renew once a solve costs more than the average so far gives the least average."""

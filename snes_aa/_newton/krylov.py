@@ -49,6 +49,8 @@ class LinearSystem:
         self._last: tuple[Array, Array] | None = None  # a correction, and the residual before it
         self._row_weights: Array | None = None
         self.applications = self.calls = 0  # of the PC, and of the KSP
+        # What is left of the user's tolerance. It bounds no field's error with an old PC or a guess.
+        self._tolerance = linear.ksp.rtol if linear.solves_as_newton() else 0.0
         pairs.clear()
 
     def start_from(self, steps: list[Array]) -> None:
@@ -57,6 +59,7 @@ class LinearSystem:
             self._pairs.add(step, self._linear.multiply(step))
         if steps:
             self._minimize()
+            self._tolerance = 0.0
 
     def _minimize(self) -> None:
         change, self._residual = self._pairs.fit(self._residual)
@@ -64,10 +67,13 @@ class LinearSystem:
         (self.norm,) = self._layout.norms(self._residual)
 
     def solve(self, forcing: Forcing, budget: float) -> bool:
-        """Returns False as soon as that would take more applications of the PC than `budget`."""
+        """To the forcing term, or to the digits that Newton's own solve would gain.
+
+        Returns False as soon as that would take more applications of the PC than `budget`.
+        """
         self._row_weights = None
         excesses = [self._excess(forcing)]
-        while not excesses[-1] <= 1:
+        while not (excesses[-1] <= 1 or self._tolerance >= 1):
             if _is_hopeless(excesses, self.applications, budget):
                 return False
             if self._last is not None and self._pairs.count:
@@ -90,7 +96,8 @@ class LinearSystem:
     def _correct(self, reduction: float, budget: float) -> bool:
         linear, before = self._linear, self._residual
         rtol = _MARGIN * reduction / max(linear.leaves, 1.0)
-        rtol = max(min(rtol, _LOOSEST), linear.ksp.rtol)
+        rtol = max(min(rtol, _LOOSEST), linear.ksp.rtol, self._tolerance)
+        self._tolerance /= rtol or 1.0
         correction = linear.apply(self._iteration, before, rtol, budget - self.applications + 1)
         self.applications += max(linear.ksp.getIterationNumber(), 1)
         self.calls += 1
@@ -130,11 +137,10 @@ class LinearSystem:
     def _weigh_rows(self, share: float) -> Array:
         """1 / (|J|·v), for the allowed error v. Products with random signs stand in for |J|."""
         linear, rtol = self._linear, accuracy.effective(self._iteration.rtol)
-        if linear.is_direct:
-            allowed = self._weights.allowed(self.x - self.step, rtol)
-        else:  # Newton's own solves are inexact too
-            allowed = self._weights.allowed(self.x - self.step, rtol, at_rest=1.0)
-        allowed += share * abs(self.step)
+        x, slack = self.x - self.step, share * abs(self.step)
+        if not linear.is_direct:  # Newton's own solves are inexact too
+            slack += rtol * abs(x)
+        allowed = self._weights.allowed(x, rtol, slack)
         self._diagonal = abs(linear.diagonal())
         rows = self._diagonal * allowed
         for signs in self._layout.random_signs:

@@ -70,6 +70,10 @@ class LinearSolver:
         """An inexact PC that is applied once defines Newton's step, and nothing else would do."""
         return self.is_direct or self.has_tolerance()
 
+    def solves_as_newton(self) -> bool:
+        """Whether the KSP iterates over the very PC that Newton's would."""
+        return not self.is_direct and self.matrix_state() == self.pc_source
+
     def usual_share(self) -> float:
         """Of the true residual, that the KSP may leave at its tolerance. Some go far below."""
         if self.is_direct:
