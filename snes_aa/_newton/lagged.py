@@ -229,8 +229,11 @@ class Lagged:
 
 
 def _forcing(iteration: Iteration, norm: float) -> float:
-    needed = CONTRACTION * iteration.goal / norm if norm > iteration.goal else 0.0
-    return min(max(FORCING, needed), LAST_FORCING)
+    """For a right-hand side of that norm. A goal within reach is not left to one more step."""
+    if iteration.norm <= iteration.goal or not norm:
+        return FORCING
+    needed = CONTRACTION * iteration.goal / norm
+    return min(needed, LAST_FORCING) if needed > FORCING * LAST_FORCING else FORCING
 
 
 def _may_end(iteration: Iteration, before: float) -> bool:
