@@ -6,6 +6,7 @@ import math
 from typing import Callable, Protocol
 
 from .._safeguards.constants import WORTH_KEEPING
+from .._safeguards.stalls import RESTARTS
 from . import constants, noise
 from .as_map import MapTrial
 from .newton import NewtonByDifferences
@@ -189,9 +190,11 @@ class AsMap:
             return False
         if self._tracks.evaluations < constants.TROUBLE / 2:
             return track.guard.scale.value < 0  # a map's is positive, whatever the probe says
-        return (
-            self._tracks.evaluations >= constants.TROUBLE and progress.idle > constants.NOISE_WAIT
-        )
+        if self._tracks.evaluations < constants.TROUBLE or progress.idle <= constants.NOISE_WAIT:
+            return False
+        # A search that has come far first tries each of its own restarts.
+        has_come_far = self._tracks.least_norm() < WORTH_KEEPING * self._tracks.first_norm
+        return not has_come_far or track.guard.stalls.count >= RESTARTS
 
     def apply(self, track: Track, notes: list[str]) -> Track | None:
         tracks, self._due_at = self._tracks, math.inf
@@ -202,12 +205,15 @@ class AsMap:
             self._trial = MapTrial(tracks.first_x(), steps, tracks.first_norm)
         trial = self._trial
         budget = max(tracks.evaluations - 2 * trial.evaluations, constants.MAP_TRIAL)
-        if trial.finds_better(track.iterates, tracks.least_norm() / 2, budget):
+        is_better = trial.finds_better(track.iterates, tracks.least_norm() / 2, budget)
+        self._due_at = 2 * tracks.evaluations + constants.MAP_TRIAL
+        if is_better:
             notes.append("went on from the method for maps")
             tracks.jump_to(trial.point)
             tracks.follow_map(has_begun=True)
+            self._trial = None  # should that stall, a longer trial may get past the place
             return None
         notes.append("tried the method for maps")
-        if not trial.is_over:
-            self._due_at = 2 * tracks.evaluations + constants.MAP_TRIAL
+        if trial.is_over:
+            self._due_at = math.inf
         return track

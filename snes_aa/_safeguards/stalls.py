@@ -13,6 +13,7 @@ from . import constants
 from .best import Best
 
 VECTORS = 3  # the first x, and the best x with its F
+RESTARTS = 3  # kinds, which take turns
 
 
 class Stalls:
@@ -58,7 +59,7 @@ class Stalls:
 
     def recover(self) -> str:
         """Choose where to start again, and how boldly. Returns a note."""
-        rounds, remedy = divmod(self.count, 3)
+        rounds, remedy = divmod(self.count, RESTARTS)
         caution = constants.CAUTION ** (1 + rounds)
         if remedy == 0:  # long steps can leave a local minimum of ‖F‖
             place, self.radius = "here", math.inf

@@ -48,14 +48,15 @@ N = 300
 L = diffusion(np.ones(N + 1)) * (N + 1) ** 2
 
 
-def infinite_slope_at_the_start():
-    smooth, z = np.linalg.inv(np.eye(N) + 1e-3 * L), np.linspace(-0.5, 0.5, N)
+def infinite_slope_at_the_start(n=N, width=1e-3, steepness=20, coupling=0.3):
+    laplacian = diffusion(np.ones(n + 1)) * (n + 1) ** 2
+    smooth, z = np.linalg.inv(np.eye(n) + width * laplacian), np.linspace(-0.5, 0.5, n)
 
     def function(p):
-        rate = 1 / (1 + np.exp(-20 * (z + 0.3 * (smooth @ np.sqrt(p) - 0.5))))
+        rate = 1 / (1 + np.exp(-steepness * (z + coupling * (smooth @ np.sqrt(p) - 0.5))))
         return np.where(p <= 1, p - rate, np.nan)
 
-    return System(function, np.zeros(N))
+    return System(function, np.zeros(n))
 
 
 def slow_stretch():
@@ -90,3 +91,8 @@ def test_auto_solves_a_map_about_as_fast_as_plain_iteration_or_anderson(make, op
     ours = solve(make(), use("Auto"), options)
     ours.assert_solved()
     assert ours.evaluations <= 1.5 * min(counts)
+
+
+def test_auto_follows_a_front_that_pauses_at_each_node():
+    """Plain iteration takes 101 steps, and its residual rises in most of them."""
+    solve(infinite_slope_at_the_start(60, 1e-4, 15, 0.6), use("Auto")).assert_solved()
