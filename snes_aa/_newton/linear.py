@@ -15,6 +15,7 @@ from .prices import Prices
 
 PETSC_RTOL = capi.Real(1e-5).value
 EXACT = 1e-9  # a single application that leaves less of the residual is a direct solver
+MISLEADING = 1e3  # the true residual over the KSP's tolerance
 
 
 class LinearSolver:
@@ -67,8 +68,11 @@ class LinearSolver:
         return is_tested and self.ksp.getType() not in ("preonly", "none")
 
     def is_refinable(self) -> bool:
-        """An inexact PC that is applied once defines Newton's step, and nothing else would do."""
-        return self.is_direct or self.has_tolerance()
+        """A PC that is applied once, or a KSP whose norm misleads it, defines Newton's step.
+
+        A more accurate solve would leave Newton's path.
+        """
+        return self.is_direct or (self.has_tolerance() and self.leaves < MISLEADING)
 
     def solves_as_newton(self) -> bool:
         """Whether the KSP iterates over the very PC that Newton's would."""

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from helpers import whole
+from helpers import one_rank, whole
 from sequences import DIRECT, NEWTON, OURS, Counted, second_difference, start
 
 
@@ -144,6 +144,19 @@ def hold_to_the_contract(problem, sequence, options, mode):
 @given(PROBLEMS, SEQUENCES, OPTIONS, st.sampled_from(["current", "lagged"]))
 def test_the_contract(problem, sequence, options, mode):
     hold_to_the_contract(problem, sequence, options, mode)
+
+
+@one_rank
+@pytest.mark.parametrize(
+    "problem, options",
+    [
+        ((8, [1, 12, 1], [8, -9, 8], [8, -9, 8], 0.0), "-pc_type ilu"),
+        ((999999, [12, 4], [-8, 9, -5], [6, -6, 7], 10.0), "-pc_type jacobi -snes_rtol 1e-5"),
+    ],
+)
+def test_a_ksp_whose_norm_misleads_it_keeps_its_steps(problem, options):
+    options += " -snes_linesearch_type basic -snes_aa_jacobian_cost 10"
+    hold_to_the_contract(problem, [((1, 1), 2)], options, "current")
 
 
 @pytest.mark.thorough
