@@ -1,6 +1,7 @@
 """Small problems on real, distributed Vecs, and real child processes."""
 
 import ctypes
+import gc
 import os
 import re
 import subprocess
@@ -104,8 +105,12 @@ def cause(error):
 
 
 def raised(function, *arguments):
-    with pytest.raises(Exception) as caught:
-        function(*arguments)
+    gc.disable()  # in petsc4py 3.25, a collection swallows the exception that is being passed on
+    try:
+        with pytest.raises(BaseException) as caught:
+            function(*arguments)
+    finally:
+        gc.enable()
     return cause(caught.value)
 
 

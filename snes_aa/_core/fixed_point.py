@@ -20,7 +20,8 @@ from .secants import Measured, Secants
 WINDOW, REUSED = 50, 8  # differences, and the earlier solves that they may come from
 OVERSHOOT = 4.0  # the rise of a residual that has turned round, for plain iteration to diverge
 RELAXATION = 0.01  # of that step: the length of all plain parts from then on
-RISE = 10.0  # of the residual, at which an accelerated step is taken back
+# Of the residual, at which an accelerated step is taken back; and if it has also turned.
+RISE, TURNED_RISE = 10.0, 2.0
 _UNTOUCHED = 0.1  # of the last solve's change; a caller who moves a field more has a predictor
 _UNMOVED = 1e-6  # of the residual
 _ASLEEP = 1e-4  # the part of a field that has no residual yet, and that another may wake
@@ -117,13 +118,13 @@ class FixedPoint:
     def _takes_back(self, x: Array, measured: Measured) -> bool:
         weights = 1 / self._units()
         now, before = (np.linalg.norm(weights * norms) for norms in (measured.r, self._norms))
+        has_turned = weights**2 @ measured.turn < _ALONG * now * before
         if self.last.window:
-            if now > RISE * before:
+            if now > (TURNED_RISE if has_turned else RISE) * before:
                 self.step_plainly(x, "took the step back")
             elif weights**2 @ measured.turn > (1 - _UNMOVED) * max(now, before) ** 2:
                 self.step_plainly(x, "the step has led nowhere")  # as at a bound
             return not self.last.window
-        has_turned = weights**2 @ measured.turn < _ALONG * now * before
         # One field may only have woken another.
         has_risen = (measured.r >= OVERSHOOT * self._norms).all() or (
             self._sweeps > 2 and now > OVERSHOOT * before

@@ -18,6 +18,14 @@ def test_it_ends_on_the_branch_of_the_plain_loop_in_fewer_sweeps(name):
     assert table.is_same(ours, plain)
 
 
+@pytest.mark.parametrize("n, weakness", [(61, 0.3), (75, 0.3), (96, 0.15), (108, 0.08)])
+def test_a_step_over_the_fold_does_not_move_the_crack(n, weakness):
+    plain, ours = tuning.bar(n, weakness), tuning.bar(n, weakness)
+    peers.sweeps(plain, peers.Plain)
+    table.accelerated(ours)
+    assert ours.fields[1].argmax() == plain.fields[1].argmax()
+
+
 @pytest.mark.parametrize("dt, in_parallel", [(0.01, False), (0.01, True), (0.005, False)])
 def test_the_tube_takes_no_more_sweeps_than_under_iqn_ils(dt, in_parallel):
     theirs, ours = (tuning.tube(dt, 40, in_parallel) for _ in range(2))

@@ -102,6 +102,7 @@ def test_a_plateau_is_crossed():
 
 @pytest.mark.parametrize("options", ["", "-snes_aa_pc frozen -ksp_type preonly -pc_type jacobi"])
 @pytest.mark.parametrize("limit", ["-snes_max_it 60", "-snes_max_funcs 45"])
+@pytest.mark.filterwarnings("ignore:invalid value")  # of a complex infinity in F
 def test_a_failure_returns_the_best_iterate(limit, options):
     result = solve(Bratu((10, 10), lam=8.0), use("Auto"), f"{limit} {options}")
     assert result.reason in (Reason.DIVERGED_MAX_IT, Reason.DIVERGED_FUNCTION_COUNT)

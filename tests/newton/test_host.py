@@ -7,7 +7,7 @@ import pytest
 from petsc4py import PETSc
 
 from bratu import Bratu
-from helpers import IS_COMPLEX, WORLD, cause, notes, one_rank, python, whole
+from helpers import IS_COMPLEX, WORLD, notes, one_rank, python, raised, whole
 from sequences import DIRECT, EAGER, LAGGED, NEWTON, OURS, march, reaction, start
 
 MODES = pytest.mark.parametrize("ours", [EAGER, LAGGED], ids=["current", "lagged"])
@@ -42,9 +42,7 @@ def test_an_interrupt_at_any_evaluation_reaches_the_caller(ours, kind):
                 raise kind
 
         problem.residual = residual
-        with pytest.raises(BaseException) as caught:
-            march(problem, ours, DIRECT, 12)
-        assert isinstance(cause(caught.value), kind)
+        assert isinstance(raised(march, problem, ours, DIRECT, 12), kind)
 
 
 @MODES
