@@ -479,6 +479,19 @@ def test_a_monitor_sees_iterates_with_their_own_residuals():
     assert "old Jacobian" in notes(march(reaction(), LAGGED, DIRECT, 8, prepare))
 
 
+@real
+def test_a_solve_with_a_new_pc_is_not_thrown_away():
+    a, first = second_difference(300) / 30, 300 * np.sin(np.linspace(0, 3 * np.pi, 300))
+    runs = both(
+        lambda: Counted(lambda u: a @ u + u**3 - 1, first, lambda u: a + np.diag(3 * u * u)),
+        "-ksp_type cg -pc_type jacobi",
+        ours=OURS,
+    )
+    same(*runs, atol=1e-3)
+    newtons, ours = (run.snes.getLinearSolveIterations() for run in runs)
+    assert ours < 1.15 * newtons
+
+
 def test_the_snes_counts_the_ksps_iterations():
     run, total = start(bratu([3.0]), EAGER, "-pc_type jacobi").run(), ctypes.c_int64()
     c_call("KSPGetTotalIterations", run.snes.getKSP(), ctypes.byref(total))
