@@ -68,19 +68,16 @@ class Newton:
 
     def _solve(self, snes: Any, members: Any) -> str:
         """Returns why PETSc's loop has to, if it has."""
-        search = LineSearch(snes)
-        is_free = search.takes_good_steps_whole() and not self.layout.ranks.any(
-            bool(members.update_hook)
-        )
         self.verdict = ""
         lagged = self._lagged
-        if lagged and not is_free:
+        if lagged and not self._takes_good_steps_whole(snes, members):
             lagged, self.verdict = None, "not lagged: the line search or a hook has a say in a step"
         elif lagged and not self._lagged_tries.allows_a_try():
             lagged, self.verdict = None, "not lagged: that has failed in earlier solves"
         if not (lagged or self._current_tries.allows_a_try()):
             return "our linear solves have been no cheaper"
 
+        search = LineSearch(snes)
         iteration = Iteration(snes, members, self.layout, search, self._prices, self._record)
         self._weights.first_x[:] = iteration.x.array_r
         try:
@@ -90,11 +87,15 @@ class Newton:
                 if lagged:
                     return self._solve_lagged(lagged, iteration)
                 self._current.savings = 0.0
-                self._current.solve(iteration, is_free)
+                self._current.solve(iteration, self._takes_good_steps_whole(snes, members))
                 self._current_tries.see(self._current.savings > 0)
                 return ""
         finally:
             self._jacobians += iteration.jacobians
+
+    def _takes_good_steps_whole(self, snes: Any, members: Any) -> bool:
+        has_hook = self.layout.ranks.any(bool(members.update_hook))
+        return not has_hook and LineSearch(snes).takes_good_steps_whole()
 
     def _solve_lagged(self, lagged: Lagged, iteration: Iteration) -> str:
         members = iteration.members
