@@ -49,7 +49,7 @@ class LinearSystem:
         self._last: tuple[Array, Array] | None = None  # a correction, and the residual before it
         self._row_weights: Array | None = None
         self.applications = self.calls = 0  # of the PC, and of the KSP
-        # What is left of the user's tolerance. It bounds no field's error with an old PC or a guess.
+        # What is left of the user's tolerance. With an old PC or a guess, it bounds no error.
         self._tolerance = linear.ksp.rtol if linear.solves_as_newton() else 0.0
         pairs.clear()
 
