@@ -184,16 +184,17 @@ class AsMap:
         self._due_at = 0.0
 
     def is_due(self, track: Track) -> bool:
-        progress = track.progress
+        tracks, progress = self._tracks, track.progress
         is_misled = progress.was_misled or track.guard.has_shortened
-        if not is_misled or self._tracks.evaluations < self._due_at:
+        if not is_misled or tracks.evaluations < self._due_at:
             return False
-        if self._tracks.evaluations < constants.TROUBLE / 2:
+        if tracks.evaluations < constants.TROUBLE / 2:
             return track.guard.scale.value < 0  # a map's is positive, whatever the probe says
-        if self._tracks.evaluations < constants.TROUBLE or progress.idle <= constants.NOISE_WAIT:
+        has_waited = self._trial is not None or tracks.evaluations >= constants.TROUBLE
+        if not (has_waited and progress.idle > constants.NOISE_WAIT):
             return False
         # A search that has come far first tries each of its own restarts.
-        has_come_far = self._tracks.least_norm() < WORTH_KEEPING * self._tracks.first_norm
+        has_come_far = tracks.least_norm() < WORTH_KEEPING * tracks.first_norm
         return not has_come_far or track.guard.stalls.count >= RESTARTS
 
     def apply(self, track: Track, notes: list[str]) -> Track | None:
