@@ -189,7 +189,9 @@ class AsMap:
         if not is_misled or tracks.evaluations < self._due_at:
             return False
         if tracks.evaluations < constants.TROUBLE / 2:
-            return track.guard.scale.value < 0  # a map's is positive, whatever the probe says
+            # A map's scale is positive, so a negative one that gains nothing may be a mistake.
+            has_gained = tracks.least_norm() < constants.IMPROVEMENT * tracks.first_norm
+            return track.guard.scale.value < 0 and not has_gained
         has_waited = self._trial is not None or tracks.evaluations >= constants.TROUBLE
         if not (has_waited and progress.idle > constants.NOISE_WAIT):
             return False

@@ -52,6 +52,18 @@ def test_the_count_does_not_depend_on_the_scale_of_f(problem):
         assert result.records[-1].scale * factor > 0
 
 
+def test_a_map_may_be_written_with_either_sign():
+    """Chandrasekhar's H-equation, whose first fits mislead."""
+    mu = (np.arange(100) + 0.5) / 100
+    kernel = 0.99 / 200 * mu[:, None] / np.add.outer(mu, mu)
+
+    def count(sign):
+        problem = System(lambda h: sign * (h - 1 / (1 - kernel @ h)), np.ones(100))
+        return solve(problem, use("Auto")).evaluations
+
+    assert count(-1) == count(1)
+
+
 @pytest.mark.parametrize("factor", [-1e9, 1e-9, 300])
 @pytest.mark.parametrize("name", ["AA", "AAoptD", "AAComposite", "AAoptDComposite"])
 def test_scale_auto_serves_the_papers_classes(name, factor):
