@@ -30,7 +30,7 @@ def main(program: str, factor: float, ranks: int, solvers: list[list[str]]) -> l
         return runner(factor).run(Choice(solver, jacobian), limit=limit)
 
     runner(0.02).run(Choice(NATIVE))  # compiles the forms
-    other_newton = runner(factor).run(Choice(NATIVE), is_other_newton=True) if factor <= 1 else None
+    other_newton = runner(factor).run(Choice(NATIVE), is_other_newton=True)
     newton = run(NATIVE, "", "")
     runs = [newton, *(run(*solver, limit=2 * newton.seconds + 3) for solver in solvers)]
     return [_result(each, answers.judge(runs[0], each, other_newton, None)) for each in runs]
