@@ -209,7 +209,8 @@ class AsMap:
         trial = self._trial
         budget = max(tracks.evaluations - 2 * trial.evaluations, constants.MAP_TRIAL)
         is_better = trial.finds_better(track.iterates, tracks.least_norm() / 2, budget)
-        self._due_at = 2 * tracks.evaluations + constants.MAP_TRIAL
+        if is_better or not trial.is_over:
+            self._due_at = 2 * tracks.evaluations + constants.MAP_TRIAL
         if is_better:
             notes.append("went on from the method for maps")
             tracks.jump_to(trial.point)
@@ -217,6 +218,4 @@ class AsMap:
             self._trial = None  # should that stall, a longer trial may get past the place
             return None
         notes.append("tried the method for maps")
-        if trial.is_over:
-            self._due_at = math.inf
         return track

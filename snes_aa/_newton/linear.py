@@ -30,7 +30,6 @@ class LinearSolver:
         # What the KSP does with a new PC:
         self.is_direct = False
         self.iterations = 1  # in its last such solve
-        self.digits = 1.0  # that it was asked for there
         self.leaves = 1.0  # the share of the true residual, over its tolerance if it has one
         self._constrained: tuple[Array, Array] | None = None
 
@@ -124,7 +123,7 @@ class LinearSolver:
         self.leaves = norm / iteration.norm
         self.is_direct = self.iterations == 1 and self.leaves < EXACT
         if self.has_tolerance() and not self.is_direct and 0 < rtol < 1:
-            self.digits, self.leaves = -math.log10(rtol), self.leaves / rtol
+            self.leaves /= rtol
         self._prices.learn(iteration.snes, self.iterations)
 
     def _solve(self, iteration: Iteration, right: PETSc.Vec, out: PETSc.Vec) -> None:
