@@ -11,7 +11,7 @@ from ._misspelling import Finder
 
 if TYPE_CHECKING:
     from ._accelerator.accelerator import Accelerator, ConvergenceError
-    from ._core.record import Record
+    from ._methods.record import Record
     from .solvers import AA, AAComposite, AANewton, AAoptD, AAoptDComposite, Auto
 
 __all__ = [
@@ -30,7 +30,7 @@ __version__ = "0.2.0"
 _WITHOUT_PETSC = {
     "Accelerator": "._accelerator.accelerator",
     "ConvergenceError": "._accelerator.accelerator",
-    "Record": "._core.record",
+    "Record": "._methods.record",
 }
 _TYPES = [name for name in __all__ if name not in _WITHOUT_PETSC]
 _finder = Finder(_TYPES)

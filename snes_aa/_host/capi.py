@@ -13,6 +13,8 @@ from petsc4py import PETSc
 
 # The extension module links the very PETSc library that is running, so look symbols up in it.
 library = ctypes.PyDLL(PETSc.__file__)
+# This one lets go of the interpreter during a call, so that the alarm of `Ranks` can go off.
+waiting = ctypes.CDLL(PETSc.__file__)
 Int: Any = np.ctypeslib.as_ctypes_type(np.dtype(PETSc.IntType))
 Real: Any = np.ctypeslib.as_ctypes_type(np.dtype(PETSc.RealType))
 

@@ -9,28 +9,28 @@ import resource
 from decimal import Decimal
 from pathlib import Path
 
-from .layout import DTYPE, Layout
+from .._space.space import Space
 
 _ALWAYS_FITS = 2**26  # bytes; below this the check would cost more than the allocation
 _SMALL_MATRICES = 5  # of window² entries: the Gram matrix and LAPACK's work on it
 
 
-def require(layout: Layout, name: str, vectors: int, window: int) -> None:
+def require(space: Space, name: str, vectors: int, window: int) -> None:
     """Raise MemoryError on every rank unless each node has room for its ranks' share."""
 
     def needed(entries: int) -> int:
-        return (vectors * entries + _SMALL_MATRICES * window**2) * DTYPE.itemsize
+        return (vectors * entries + _SMALL_MATRICES * window**2) * space.dtype.itemsize
 
-    if needed(layout.global_size) < _ALWAYS_FITS:
+    if needed(space.global_size) < _ALWAYS_FITS:
         return
-    on_node = layout.ranks.sum_on_node(needed(layout.size))
-    limits = [(on_node, _free_on_node()), (needed(layout.size), _free_in_process())]
+    on_node = space.ranks.sum_on_node(needed(space.size))
+    limits = [(on_node, _free_on_node()), (needed(space.size), _free_in_process())]
     shortages = [(need, free) for need, free in limits if need > free]
-    need, free = layout.comm.allreduce(max(shortages, default=(0, 0)), op=max)
+    need, free = space.ranks.comm.allreduce(max(shortages, default=(0, 0)), op=max)
     if need:
         raise MemoryError(
             f"{name} needs {_gibibytes(need)} of memory on one node for {vectors} vectors of "
-            f"{layout.global_size} entries, and {_gibibytes(free)} is available. "
+            f"{space.global_size} entries, and {_gibibytes(free)} is available. "
             "Use a smaller window (-snes_aa_m) or more nodes."
         )
 

@@ -13,16 +13,28 @@ import numpy as np
 _TIMEOUT = 10.0  # seconds
 
 
-class Failure(Exception):
-    """Ends a solve with a reason, as a rule negative. Every rank raises it at the same point."""
+class End(Exception):
+    """Ends a solve with a reason of PETSc's. Every rank raises it at the same point."""
 
     def __init__(self, reason: int) -> None:
         super().__init__(reason)
         self.reason = reason
 
 
-class NotFinite(Exception):
-    """A residual has NaN or Inf in it. Every rank raises it at the same point."""
+class Stop(End):
+    """A callback has set the reason, so no method may overrule it."""
+
+
+class Failure(End):
+    """A method may catch it, and try something else. PETSc has these numbers in every version."""
+
+    LINEAR_SOLVE, NAN, LINE_SEARCH, INNER, LOCAL_MIN, DTOL = -3, -4, -6, -7, -8, -9
+
+
+def require_finite(*norms: float) -> None:
+    for norm in norms:
+        if not math.isfinite(norm):
+            raise Failure(Failure.NAN)
 
 
 class Ranks:
@@ -39,18 +51,18 @@ class Ranks:
         self.size: int = 1 if comm is None else comm.size
         self.parallel = self.size > 1
         self._mpi: Any = sys.modules.get("mpi4py.MPI")
-        self._held: BaseException | None = None
+        self.held: BaseException | None = None
         self._alarm: threading.Timer | None = None
 
     def sum(self, values: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
         """One global reduction, in place."""
         if self.parallel:
-            if self._held is not None:
+            if self.held is not None:
                 values[0] = np.nan
             self.comm.Allreduce(self._mpi.IN_PLACE, values)
             first = values.item(0)
             if first != first:
-                self._raise_together()
+                self.raise_together()
         return values
 
     def max(self, *values: Any) -> list[float]:
@@ -80,28 +92,29 @@ class Ranks:
     def hold(self, error: BaseException) -> None:
         if not self.parallel:
             raise error
-        if self._held is None:
-            self._held = error
+        if self.held is None:
+            self.held = error
             # The others never arrive if they wait for this rank inside the callback itself.
             self._alarm = threading.Timer(_TIMEOUT, self._give_up, (error,))
             self._alarm.daemon = True
             self._alarm.start()
-            if self._is_debugging and not isinstance(error, Failure):
+            if self._is_debugging and not isinstance(error, Stop):
                 self._report(error)  # its checks may end the job before the alarm does
 
-    def _raise_together(self) -> None:
-        held, self._held = self._held, None
+    def raise_together(self) -> None:
+        """Raise on every rank what one of them holds, if one does."""
+        held, self.held = self.held, None
         rank = self.comm.allreduce(
             self.comm.size if held is None else self.comm.rank, self._mpi.MIN
         )
         if rank == self.comm.size:
             return
-        mine = repr(held), held.reason if isinstance(held, Failure) else 0
+        mine = repr(held), held.reason if isinstance(held, Stop) else 0
         description, reason = self.comm.bcast(mine, root=rank)
         if self._alarm is not None:
             self._alarm.cancel()
         if reason:
-            raise Failure(reason)
+            raise Stop(reason)
         if held is not None:
             raise held
         raise RuntimeError(f"a callback raised {description} on rank {rank}")

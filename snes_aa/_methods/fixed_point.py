@@ -8,14 +8,18 @@ the plain part of each step is kept short instead.
 from __future__ import annotations
 
 import math
-from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
 
-from .layout import Array, Layout
+from .._history.field_fit import FieldFit
+from .._history.history import NO_FIT, History
+from .._space.entries import Array
+from .._space.fields import Partition
+from .._space.ranks import Failure
+from .._space.space import Space, Vector
 from .progress import Progress
-from .secants import Measured, Secants
+from .protocol import Move
 
 WINDOW, REUSED = 50, 8  # differences, and the earlier solves that they may come from
 OVERSHOOT = 4.0  # the rise of a residual that has turned round, for plain iteration to diverge
@@ -30,92 +34,110 @@ _ALONG = 0.5  # the cosine between residuals that point the same way
 _REAL = 0.3  # of the real part; a mode that oscillates faster does not lead away from a root
 
 
-class Step(NamedTuple):
-    window: int = 0
-    beta: float = 1.0
-    gain: float = 1.0
-    condition: float = 1.0
-    note: str = ""
+class Measured(NamedTuple):
+    """By field."""
+
+    r: Array  # ‖r‖
+    g: Array  # ‖x − r‖
+    turn: Array  # Re rᴴr_last
 
 
 class FixedPoint:
-    def __init__(self, layout: Layout, fields: list[slice], window: int = WINDOW) -> None:
-        self._layout, self._fields, self._secants = layout, fields, Secants(layout, fields, window)
-        self._start: Array | None = None  # of the last solve
+    """`advance` is given r = x − g(x) at each point, and replaces x by the next."""
+
+    def __init__(self, space: Space, fields: Partition, window: int = WINDOW) -> None:
+        self._space, self._fields, self._window = space, fields, window
+        # It has a spare slot, since a new difference must not cost an old one before it is accepted.
+        self._history = History(space, window + 1, FieldFit(fields, window + 1, space.dtype), 0.0)
+        self._start = space.vector()  # of the last solve
+        self._began: list[int] = []  # the history's count at the start of each recent solve
         self._radius = math.inf  # of the plain part of a step, relative to the fields
-        self.last = Step()
+        self.last = Move()
 
     @property
     def is_stable(self) -> bool:
         return self._radius == math.inf
 
     def forget(self) -> None:
-        """The earlier solves."""
-        self._secants.slots, self._start, self._radius = [], None, math.inf
+        """Forget the earlier solves."""
+        self._history.clear()
+        self._radius = math.inf
 
-    def begin(self, x: Array, reused: int = REUSED) -> bool:
-        """A solve from x. Returns whether it has put a better first point there."""
-        self._secants.begin(reused)
+    def begin(self, x: Vector) -> bool:
+        """Begin a solve from x. Returns whether it has put a better first point there."""
+        history = self._history
+        self._began = [*self._began[-REUSED:], history.count]
+        births = zip(history.slots, history.births())
+        history.drop([slot for slot, born in births if born <= self._began[0]])
+        history.begin()
         self._sizes: Array | float = 0.0  # of the fields: the first ‖g‖ that is not 0
         self._shares: Array | float = _ASLEEP  # their parts in the residual, summed over the sweeps
-        self._sweeps, self.last = 0, Step()
+        self._sweeps, self.last = 0, Move()
         self.progress = Progress(0.5)
-        before, self._start = self._start, x.copy()
-        if before is None or self.is_stable:
+        if self.is_stable:
+            x.copy(self._start)
             return False
         # An unstable map magnifies the error of the first iterate, until it is far from linear.
-        change, moved = x - before, x - self._secants.x
-        parts = [v[field] for v in (moved, change) for field in self._fields]
-        moves, changes = np.split(np.array(self._layout.norms(*parts)), 2)
-        if not (moves <= _UNTOUCHED * changes).all():
+        change, moved = self._space.spare, self._start
+        change.waxpy(-1, self._start, x)
+        moved.waxpy(-1, history.x, x)
+        moves, changes = np.real(self._fields.dots([(moved, [moved]), (change, [change])]))
+        x.copy(self._start)
+        if not (moves <= _UNTOUCHED**2 * changes).all():
             return False
-        x += change
-        self.last = Step(note="extrapolated the initial guess")
+        x.axpy(1, change)
+        self.last = Move(note="extrapolated the initial guess")
         return True
 
-    def iterates(self, x: Array) -> Generator[Array, Array, None]:
-        """Each is written into x. It is sent r = x − g(x)."""
-        while True:
-            self.advance(x, (yield x))
-
-    def advance(self, x: Array, r: Array) -> None:
-        """Replace x by the next point."""
-        secants = self._secants
-        measured = secants.measure(x, r)
+    def advance(self, x: Vector, r: Vector) -> None:
+        """It raises `Failure` if r is not finite."""
+        history, measured = self._history, self._measure(x, r)
         self._sweeps += 1
-        if secants.has_iterate and self.is_stable and self._takes_back(x, measured):
+        if history.has_iterate and self.is_stable and self._takes_back(x, measured):
             return
-        secants.accept(x, r)
+        history.accept(x, r)
+        history.drop(history.slots[: max(len(history.slots) - self._window, 0)])
         self._norms = measured.r
         weights = self._weigh(measured)
         if self._sweeps > 1:  # by then one field has woken another
             self.progress.see(self._relative(measured.r))
         if not self.is_stable and self.progress.idle > MAX_IDLE:
             return self._start_again(x)
-        fit = secants.fit(weights)
-        if self.is_stable and _has_growing_mode(fit.projected):
+        fit, change, projected = history.fitter.fit(history, weights)
+        if self.is_stable and _has_growing_mode(projected):
             return self.step_plainly(x, "saw a growing mode")
-        mean = np.sqrt(np.maximum(measured.r**2 + fit.change, 0))
+        mean = np.sqrt(np.maximum(measured.r**2 + change, 0))
         length = self._relative(mean)
         beta = self._radius / length if length > self._radius else 1.0
-        secants.step(fit.gamma, beta, x)
+        history.step(fit, beta, x)
         gain = np.linalg.norm(weights * mean) / (np.linalg.norm(weights * measured.r) or 1.0)
-        self.last = Step(len(fit.gamma), beta, min(float(gain), 1.0), fit.condition)
+        self.last = Move(fit.window, beta, min(float(gain), 1.0), fit.condition)
 
-    def _start_again(self, x: Array) -> None:
+    def _measure(self, x: Vector, r: Vector) -> Measured:
+        history, g = self._history, self._space.spare
+        g.waxpy(-1, r, x)
+        squares = np.real(history.measure(x, r, [(r, r), (g, g)]))
+        if not np.isfinite(squares).all():
+            history.reject()
+            raise Failure(Failure.NAN)
+        along = 0 if history.trial is None else history.fitter.along_trial(history.trial)
+        r_norms, g_norms = np.sqrt(squares)
+        return Measured(r_norms, g_norms, squares[0] - along)
+
+    def _start_again(self, x: Vector) -> None:
         """The overshoot may have been that of a point far from the plain path."""
-        x[:] = self._start
+        self._start.copy(x)
         self.forget()
         self.begin(x)
-        self.last = Step(note="stalled, and began again")
+        self.last = Move(note="stalled, and began again")
 
-    def step_plainly(self, x: Array, note: str, beta: float = 1.0) -> None:
-        """From the last point that was accepted, with an empty window."""
-        self._secants.slots = []
-        self._secants.step(np.zeros(0), beta, x)
-        self.last = Step(beta=beta, note=note)
+    def step_plainly(self, x: Vector, note: str, beta: float = 1.0) -> None:
+        """Step from the last point that was accepted, with an empty window."""
+        self._history.clear()
+        self._history.step(NO_FIT, beta, x)
+        self.last = Move(beta=beta, note=note)
 
-    def _takes_back(self, x: Array, measured: Measured) -> bool:
+    def _takes_back(self, x: Vector, measured: Measured) -> bool:
         weights = 1 / self._units()
         now, before = (np.linalg.norm(weights * norms) for norms in (measured.r, self._norms))
         has_turned = weights**2 @ measured.turn < _ALONG * now * before

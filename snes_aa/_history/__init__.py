@@ -1,0 +1,1 @@
+"""The one store of differences, and the least-squares fits that are passed to it."""
