@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ._misspelling import Finder
 
 if TYPE_CHECKING:
-    from ._accelerator.accelerator import Accelerator, ConvergenceError
+    from ._loops.accelerator import Accelerator, ConvergenceError
     from ._methods.record import Record
     from .solvers import AA, AAComposite, AANewton, AAoptD, AAoptDComposite, Auto
 
@@ -28,8 +28,8 @@ __all__ = [
 __version__ = "0.2.0"
 
 _WITHOUT_PETSC = {
-    "Accelerator": "._accelerator.accelerator",
-    "ConvergenceError": "._accelerator.accelerator",
+    "Accelerator": "._loops.accelerator",
+    "ConvergenceError": "._loops.accelerator",
     "Record": "._methods.record",
 }
 _TYPES = [name for name in __all__ if name not in _WITHOUT_PETSC]
