@@ -16,7 +16,7 @@ TYPES = {
 
 print("# Written by `make stub`, from the table of options.")
 print("from collections.abc import Sequence\nfrom typing import Any\n")
-print("from ._solve.context import Solver")
+print("from ._snes.context import Solver")
 for name in solvers.__all__:
     solver = getattr(solvers, name)
     print(f"\nclass {name}(Solver):")

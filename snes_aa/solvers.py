@@ -1,23 +1,17 @@
-"""The SNES types. Each names its options and its strategy."""
+"""The SNES types. Each names its options and its method."""
 
 from __future__ import annotations
 
 import functools
 
-from ._auto.settings import AutoSettings
-from ._auto.strategy import AutoStrategy
 from ._newton.method import Newton
 from ._newton.settings import NewtonSettings
-from ._paper.settings import PaperSettings
-from ._paper.strategy import PaperStrategy
-from ._solve.context import Solver
-from ._solve.newton_context import NewtonSolver
+from ._options.settings import AutoSettings, PaperSettings
+from ._snes.context import Solver
+from ._snes.newton_context import NewtonSolver
+from ._snes.workspace import AutoWorkspace, PaperWorkspace
 
 __all__ = ["AA", "AAComposite", "AANewton", "AAoptD", "AAoptDComposite", "Auto"]
-
-
-class _Paper(PaperStrategy):
-    make_rescuer = AutoStrategy.as_rescuer
 
 
 class AA(Solver):
@@ -29,7 +23,7 @@ class AA(Solver):
     >>> snes = PETSc.SNES().createPython(snes_aa.AA(m=10, beta=0.5))
     """
 
-    _strategy = _Paper
+    _make_workspace = PaperWorkspace
     _read = staticmethod(functools.partial(PaperSettings.read, optimized=False, composite=False))
 
 
@@ -41,7 +35,7 @@ class AAoptD(Solver):
     >>> snes = PETSc.SNES().createPython(snes_aa.AAoptD(m=10))
     """
 
-    _strategy = _Paper
+    _make_workspace = PaperWorkspace
     _read = staticmethod(functools.partial(PaperSettings.read, optimized=True, composite=False))
 
 
@@ -51,7 +45,7 @@ class AAComposite(Solver):
     >>> snes = PETSc.SNES().createPython(snes_aa.AAComposite(m=10, inner_m=2))
     """
 
-    _strategy = _Paper
+    _make_workspace = PaperWorkspace
     _read = staticmethod(functools.partial(PaperSettings.read, optimized=False, composite=True))
 
 
@@ -63,7 +57,7 @@ class AAoptDComposite(Solver):
     >>> snes = PETSc.SNES().createPython(snes_aa.AAoptDComposite(m=10))
     """
 
-    _strategy = _Paper
+    _make_workspace = PaperWorkspace
     _read = staticmethod(functools.partial(PaperSettings.read, optimized=True, composite=True))
 
 
@@ -75,7 +69,7 @@ class Auto(Solver):
     >>> snes = PETSc.SNES().createPython(snes_aa.Auto())
     """
 
-    _strategy = AutoStrategy
+    _make_workspace = AutoWorkspace
     _read = staticmethod(AutoSettings.read)
 
 

@@ -2,7 +2,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ._solve.context import Solver
+from ._snes.context import Solver
 
 class AA(Solver):
     """AA(m): Anderson acceleration with a constant damping, at one evaluation per iteration.

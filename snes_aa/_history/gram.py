@@ -30,6 +30,7 @@ class _Precision(NamedTuple):
 
 _DOUBLE = _Precision(math.inf, 1e3, 1e3)
 _SINGLE = _Precision(1e3, 10.0, 30.0)  # inner products have about six digits
+_SINGLE_RANGE = 1e24  # of the first ‖r‖, either side of 1; it leaves room to converge in
 
 
 def solvable_condition(eps: float) -> float:
@@ -80,6 +81,8 @@ class Gram:
 
     def insert(self, history: Window) -> None:
         right, slot = self._measured, history.trial
+        if slot is None and self._space.is_single:
+            _require_range(history.norm)
         if slot is not None:
             products, along_r, *right = right
             self.newest_square = products.item(slot).real  # ‖Δr‖²
@@ -205,6 +208,14 @@ class Gram:
         values, vectors = np.linalg.eigh(gram, "U")  # Cholesky would stop at a singular one
         root = np.sqrt(values.clip(min=0))[:, None] * vectors.conj().T
         return triangle(root * np.append(1 / self.scales[slots], norm))
+
+
+def _require_range(norm: float) -> None:
+    if norm and not 1 / _SINGLE_RANGE < norm < _SINGLE_RANGE:
+        raise ValueError(
+            f"-snes_aa_history_precision single cannot hold a residual of {norm:.1e}: "
+            f"scale F to between {1 / _SINGLE_RANGE:g} and {_SINGLE_RANGE:g}, or use double"
+        )
 
 
 Window = History[Gram]

@@ -55,7 +55,7 @@ class History(Generic[_Fitter]):
     def __init__(self, space: Space, size: int, fitter: _Fitter, sigma: float = 1.0) -> None:
         self.space, self.size, self.fitter, self.sigma = space, size, fitter, sigma
         self.delta_r, self.delta_g = space.columns(size), space.columns(size)
-        self.norm = 0.0  # of the newest r
+        self.norm = self.norm_before = 0.0  # of the newest r, and of the one before
         self.count = 0  # of the iterates so far
         self.has_iterate = False
         self.slots: list[int] = []
@@ -122,7 +122,7 @@ class History(Generic[_Fitter]):
         """Make the point that was measured last the newest iterate. `norm` is ‖r‖."""
         x.copy(self.x)
         r.copy(self.r)
-        self.norm, self.has_iterate = norm, True
+        self.norm_before, self.norm, self.has_iterate = self.norm, norm, True
         self._insert()
 
     def reject(self) -> None:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from .._space import entries
 from . import capi, private
-from .layout import Array, Layout
+from .vectors import VecSpace
 
 _NAMES = "snes_aa_lower", "snes_aa_upper"
 _Callback = ctypes.PYFUNCTYPE(ctypes.c_int, c_void_p, c_void_p, c_void_p)
@@ -51,8 +52,8 @@ def _compose(snes: PETSc.SNES, *handles: int | None) -> None:
 class Bounds:
     """As under `vinewtonrsls`, a callback or the DM is asked once for each set-up."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, space: VecSpace) -> None:
+        self._space = space
         self._computed: dict[int | None, list[PETSc.Vec]] = {}  # by callback; None is the DM
 
     def read(self, snes: PETSc.SNES) -> list[PETSc.Vec]:
@@ -69,7 +70,7 @@ class Bounds:
 
     def _compute(self, snes: PETSc.SNES, callback: int | None) -> list[PETSc.Vec]:
         if callback not in self._computed:
-            lower, upper = self._layout.new_vec(), self._layout.new_vec()
+            lower, upper = (entries.unwrap(self._space.vector()) for _ in range(2))
             if callback:
                 capi.check(_Callback(callback)(snes.handle, lower.handle, upper.handle))
             else:
@@ -78,10 +79,10 @@ class Bounds:
         return self._computed[callback]
 
     def _check(self, lower: PETSc.Vec, upper: PETSc.Vec) -> None:
-        layout = self._layout
-        fits = lower.getLocalSize() == upper.getLocalSize() == layout.size
-        crossed: Array = ~(lower.array_r.real <= upper.array_r.real) if fits else np.zeros(0)
-        misfits, count = layout.ranks.sum(np.array([not fits, np.count_nonzero(crossed)], float))
+        space = self._space
+        fits = lower.getLocalSize() == upper.getLocalSize() == space.size
+        crossed = fits and ~(entries.view(lower).real <= entries.view(upper).real)
+        misfits, count = space.ranks.sum(np.array([not fits, np.count_nonzero(crossed)], float))
         if misfits:
             raise ValueError(
                 "the bounds are not laid out like the solution; on a grid that changes, "

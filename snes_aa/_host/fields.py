@@ -9,43 +9,33 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from .layout import IS_COMPLEX, Array, Layout
-
-_DECADES = 150
-_SMALLEST = 10.0**-_DECADES
-
-
-class Fields:
-    """`labels` gives the field of each of this rank's entries."""
-
-    def __init__(self, layout: Layout, labels: Array, count: int) -> None:
-        self._layout, self.labels, self.count = layout, labels, count
-
-    def products(self, a: Array, b: Array) -> Array:
-        """This rank's aᴴb, field by field."""
-
-        def block(scratch: Array, a: Array, b: Array, labels: Array) -> Array:
-            np.multiply(a.conj(), b, scratch)
-            sums = np.bincount(labels, scratch.real, self.count).astype(scratch.dtype)
-            return sums + 1j * np.bincount(labels, scratch.imag, self.count) if IS_COMPLEX else sums
-
-        return self._layout.sweep(block, a, b, self.labels)
-
-    def norms(self, array: Array) -> Array:
-        return np.sqrt(self._layout.ranks.sum(self.products(array, array)).real)
+from .._options.table import IndexSets
+from .._space import entries
+from .._space.entries import Array
+from .._space.fields import Fields
+from .vectors import VecSpace
 
 
-def each_unknown(layout: Layout) -> Fields:
-    return Fields(layout, np.arange(layout.first, layout.first + layout.size), layout.global_size)
+def find(snes: PETSc.SNES, space: VecSpace, given: str = "auto") -> Fields | None:
+    """As the option `fields` says. None if there is only one."""
+    if given == "none":
+        return None
+    sets = given.indices if isinstance(given, IndexSets) else None
+    x: Any = space.template
+    if sets is None and x.getType() == "nest":
+        numbered = x.duplicate()
+        for count, block in enumerate(numbered.getNestSubVecs(), 1):
+            block.set(count - 1)
+        labels = entries.view(numbered).real.astype(int)
+        numbered.destroy()
+    elif sets is not None:
+        labels, count = _labels(sets, space), len(sets)
+    else:
+        labels, count = _of_dm(snes.getDM(), space) or _of_blocks(x, space)
+    return Fields(space, labels, count) if count > 1 else None
 
 
-def find(snes: PETSc.SNES, layout: Layout) -> Fields | None:
-    """None if there is only one."""
-    x: Any = layout.template
-    if x.getType() == "nest":
-        sizes = [part.getLocalSize() for part in x.getNestSubVecs()]
-        return _several(Fields(layout, np.repeat(np.arange(len(sizes)), sizes), len(sizes)))
-    dm = snes.getDM()
+def _of_dm(dm: Any, space: VecSpace) -> tuple[Array, int] | None:
     if dm.getType() != "da":  # a DMDA's are its blocks
         with contextlib.suppress(PETSc.Error, ValueError):  # it has none, or they are no partition
             _, sets, parts = dm.createFieldDecomposition()
@@ -53,25 +43,13 @@ def find(snes: PETSc.SNES, layout: Layout) -> Fields | None:
             for made in filter(None, (*sets, *parts)):
                 made.destroy()
             if len(indices) > 1:
-                return from_indices(indices, layout)
-    size = x.getBlockSize()
-    return Fields(layout, np.arange(layout.size) % size, size) if size > 1 else None
+                return _labels(indices, space), len(indices)
+    return None
 
 
-def by_magnitude(layout: Layout, sizes: Array) -> Fields | None:
-    """Unnamed ones: large groups of entries with at least two empty decades between them."""
-    decades = np.log10(sizes.clip(_SMALLEST, 1 / _SMALLEST)).astype(float) + _DECADES
-    counts = layout.ranks.sum(np.bincount(decades.astype(int), minlength=2 * _DECADES + 1) * 1.0)
-    held = np.flatnonzero(counts)
-    held = held[held > held.max(initial=0) - 12]  # entries below that may be only rounding
-    cuts = held[1:][np.diff(held) > 2]
-    labels = np.searchsorted(cuts, np.arange(len(counts)), side="right")
-    if (
-        np.bincount(labels[held], counts[held]).min(initial=layout.global_size)
-        < layout.global_size / 10
-    ):
-        return None
-    return _several(Fields(layout, labels[decades.astype(int)], len(cuts) + 1))
+def _of_blocks(x: PETSc.Vec, space: VecSpace) -> tuple[Array, int]:
+    size: int = x.getBlockSize()
+    return np.arange(space.size if size > 1 else 0) % size, size
 
 
 def interlaced(snes: PETSc.SNES, x: PETSc.Vec) -> int | None:
@@ -80,45 +58,30 @@ def interlaced(snes: PETSc.SNES, x: PETSc.Vec) -> int | None:
     return size if size > 1 or snes.getDM().getType() == "da" else None
 
 
-def from_indices(indices: Sequence[Array], layout: Layout) -> Fields | None:
+def _labels(indices: Sequence[Array], space: VecSpace) -> Array:
     """Indices are global, and any rank may name any. Raises on all unless they are a partition."""
-    labels = np.full(layout.size, -1)
+
+    def refuse(complaint: str, culprits: Array) -> None:
+        for found in space.comm.allreduce([complaint.format(index) for index in culprits[:1]]):
+            raise ValueError(f"keyword fields: {found}; there are {space.global_size} unknowns")
+
+    labels = np.full(space.size, -1)
     marks: Any = PETSc.Vec()
-    marks.createMPI((layout.size, layout.global_size), comm=layout.comm)
+    marks.createMPI((space.size, space.global_size), comm=space.comm)
     try:
         for field, named in enumerate(indices):
-            outside = named[(named < 0) | (named >= layout.global_size)]
-            _refuse(
-                layout,
-                [f"field {field} names the index {i}, which is out of range" for i in outside[:1]],
-            )
+            outside = named[(named < 0) | (named >= space.global_size)]
+            refuse(f"field {field} names the index {{}}, which is out of range", outside)
             marks.set(0)
             marks.setValues(named, np.ones(len(named)))
             marks.assemble()
-            own = marks.array_r != 0
-            shared = np.flatnonzero(own & (labels >= 0))[:1]
-            _refuse(
-                layout,
-                [
-                    f"field {field} overlaps field {labels[i]} at the index {layout.first + i}"
-                    for i in shared
-                ],
-            )
+            own = entries.view(marks) != 0
+            shared = np.flatnonzero(own & (labels >= 0))
+            other = labels[shared[0]] if len(shared) else None
+            refuse(f"field {field} overlaps field {other} at the index {{}}", space.first + shared)
             labels[own] = field
     finally:
         marks.destroy()
-    left_out = layout.first + np.flatnonzero(labels < 0)[:1]
-    _refuse(
-        layout,
-        [f"none of the fields 0 to {len(indices) - 1} holds the index {i}" for i in left_out],
-    )
-    return _several(Fields(layout, labels, len(indices)))
-
-
-def _refuse(layout: Layout, complaints: list[str]) -> None:
-    for complaint in layout.comm.allreduce(complaints):
-        raise ValueError(f"keyword fields: {complaint}; there are {layout.global_size} unknowns")
-
-
-def _several(fields: Fields) -> Fields | None:
-    return fields if fields.count > 1 else None
+    left_out = space.first + np.flatnonzero(labels < 0)
+    refuse(f"none of the fields 0 to {len(indices) - 1} holds the index {{}}", left_out)
+    return labels

@@ -8,9 +8,10 @@ from typing import Any, Callable
 import numpy as np
 from petsc4py import PETSc
 
+from .._space.ranks import Failure
 from . import capi, private
 from .compat import Reason
-from .problem import Failure, Problem
+from .problem import Problem
 
 _NANORINF = -9  # a KSP's reason
 
@@ -86,13 +87,13 @@ class Jacobian:
         before = self.matrix.stateGet()
         problem.require_budget(self.assembly_evaluations)
         counted = snes.getFunctionEvaluations()
-        problem.call(snes.computeJacobian, problem.x, self.operator, self.matrix)
+        problem.call(snes.computeJacobian, problem.solution, self.operator, self.matrix)
         self.assembly_evaluations = snes.getFunctionEvaluations() - counted
         problem.evaluations += self.assembly_evaluations
         self.operator, self.matrix = snes.getJacobian()[:2]  # a callback may replace them
         self._state = self.matrix.stateGet()
         notes = np.array([problem.members.jacobian_domain_error, self._state != before], float)
-        outside, changed = problem.layout.ranks.sum(notes).tolist()
+        outside, changed = problem.space.ranks.sum(notes).tolist()
         if outside and capi.flag("SNESGetCheckJacobianDomainError", snes):
             raise Failure(Reason.DIVERGED_JACOBIAN_DOMAIN)
         self.ksp.setOperators(self.operator, self.matrix)
@@ -129,7 +130,7 @@ class Jacobian:
         """Of the last solve. It ends the SNES's, unless the user allows more."""
         problem = self._problem
         if self.ksp.getConvergedReason() == _NANORINF:
-            outside = problem.layout.ranks.any(problem.members.domain_error)
+            outside = problem.space.ranks.any(problem.members.domain_error)
             raise Failure(
                 Reason.DIVERGED_FUNCTION_DOMAIN if outside else Reason.DIVERGED_LINEAR_SOLVE
             )

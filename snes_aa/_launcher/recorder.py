@@ -11,7 +11,8 @@ from typing import Any
 from petsc4py import PETSc
 
 from .._host import fields, stepper
-from .._host.layout import Layout
+from .._host.vectors import VecSpace
+from .._space.entries import view
 from . import sketch
 from .summary import EVENTS, Profile, Solve, Whole
 
@@ -42,7 +43,7 @@ class Recorder:
             for name, (count, seconds) in self.profile().items()
         }
         x, comm = snes.getSolution(), snes.getComm().tompi4py()
-        sketches = [sketch.of(x.array_r[entries], comm) for entries in _fields(snes, x)]
+        sketches = [sketch.of(view(x)[entries], comm) for entries in _fields(snes, x)]
         remark = (
             getattr(snes.getPythonContext(), "_remark", "") if snes.getType() == "python" else ""
         )
@@ -66,7 +67,7 @@ def _fields(snes: Any, x: PETSc.Vec) -> list[Any]:
     """The entries of each that the program names."""
     size, entries = snes.getAttr(_FIELDS) or (None, None)
     if size != x.getSize():
-        found = fields.find(snes, Layout(x))
+        found = fields.find(snes, VecSpace(x))
         entries = [found.labels == i for i in range(found.count)] if found else [slice(None)]
         snes.setAttr(_FIELDS, (x.getSize(), entries))
     return list(entries or ())

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
-from petsc4py import PETSc
-
-from .._host.layout import Array
 from .._host.problem import Problem
+from .._space.space import Vector
 from .linear import LinearlyPreconditioned
-from .plain import Map
+from .plain import Plain
 
 
-class Bounded(Map):
+class Bounded(Plain):
     """g(x) = P(x − s·F(x)), where P projects onto the bounds, as it does every point evaluated.
 
     The tested residual is x − P(x − F(x)). It is F(x) away from the bounds, and 0 exactly at
@@ -21,21 +18,18 @@ class Bounded(Map):
     r_is_residual = False
 
     def __init__(
-        self,
-        problem: Problem,
-        out: PETSc.Vec,
-        bounds: list[PETSc.Vec],
-        linear: LinearlyPreconditioned | None,
+        self, problem: Problem, bounds: list[Vector], linear: LinearlyPreconditioned | None
     ) -> None:
         super().__init__(problem)
         problem.has_initial_function = False  # it need not belong to the projected x
-        self._out, self._bounds, self._linear = out, bounds, linear
+        self._out, self._work = problem.vectors["clipped"], problem.vectors["limit"]
+        (self._lower, self._upper), self._linear = bounds, linear
         self.r_is_step = linear is not None
         # Until s is known, only the bounds that x touches count.
-        self._reach: float | Array = problem.layout.smallest_square
+        self._reach: float | Vector = problem.space.smallest_square
 
-    def set_scale(self, scale: float | Array) -> bool:
-        self._reach = np.abs(scale)
+    def set_scale(self, scale: float | Vector) -> bool:
+        self._reach = abs(scale) if isinstance(scale, float) else scale
         return self._linear is None
 
     def update(self) -> bool:
@@ -44,53 +38,60 @@ class Bounded(Map):
     def ask_for_renewal(self) -> bool:
         return self._linear is not None and self._linear.ask_for_renewal()
 
-    def residual(self) -> PETSc.Vec:
-        def project(scratch: Array, x: Array, lower: Array, upper: Array) -> None:
-            np.clip(x.real, lower.real, upper.real, out=x.real)
-
-        self.problem.layout.sweep(project, self.problem.x.array, *self._limits())
+    def residual(self) -> Vector:
+        x = self.problem.x
+        self._set_aside(x)
+        x.pointwiseMax(x, self._lower)
+        x.pointwiseMin(x, self._upper)
+        x.axpy(1, self._work)
         return super().residual()
 
-    def tested(self) -> PETSc.Vec:
-        return self._clip(self.problem.function, 1.0)
+    def _set_aside(self, vector: Vector) -> None:
+        """Put into the work vector what PETSc's extrema drop: NaN, and any imaginary part."""
+        if self.problem.space.is_complex:
+            vector.copy(self._work)
+            self._work.conjugate()
+            self._work.axpby(0.5, -0.5, vector)
+        else:
+            self._work.waxpy(-1, vector, vector)
 
-    def r_after_residual(self) -> PETSc.Vec:
-        function = self.problem.function
+    def tested(self) -> Vector:
+        return self._clip(1.0)
+
+    def r_after_residual(self) -> Vector:
         if self._linear is None:
-            return self._clip(function, self._reach)
-
+            return self._clip(self._reach)
         # P(x − M⁻¹F) has the wrong fixed points. So M⁻¹ acts on the free entries alone,
         # and the others step to their bound.
-        def keep_free(scratch: Array, out: Array, f: Array) -> None:
-            np.copyto(out, 0, where=out != f)
-
-        def put_bound(scratch: Array, solved: Array, clipped: Array, f: Array) -> None:
-            np.copyto(solved, clipped, where=clipped != f)
-
-        sweep = self.problem.layout.sweep
-        sweep(keep_free, self.tested().array, function.array_r)
-        solved = self._linear.solve(self._out)
-        sweep(put_bound, solved.array, self.tested().array_r, function.array_r)
+        clipped, free, right = self.tested(), self.problem.vectors["free"], self._work
+        free.waxpy(-1, self.problem.f, clipped)
+        free.abs()
+        right.set(1)
+        for _ in range(2):  # this takes any positive number to 1
+            free.scale(self.problem.space.largest_square)
+            free.pointwiseMin(free, right)
+        free.axpby(1, -1, right)
+        right.pointwiseMult(free, clipped)
+        solved = self._linear.solve(right)
+        solved.pointwiseMult(solved, free)
+        clipped.axpy(-1, right)
+        solved.axpy(1, clipped)
         return solved
 
-    def _limits(self) -> list[Array]:
-        return [bound.array_r for bound in self._bounds]
-
-    def _clip(self, function: PETSc.Vec, reach: float | Array) -> PETSc.Vec:
+    def _clip(self, reach: float | Vector) -> Vector:
         """(x − P(x − reach·F)) / reach, in a form that leaves F exact where P does nothing."""
+        out, f = self._out, self.problem.f
+        out.pointwiseMin(f, self._gap(self._lower, reach))
+        out.pointwiseMax(out, self._gap(self._upper, reach))
+        self._set_aside(f)
+        out.axpy(1, self._work)
+        return out
 
-        def block(
-            scratch: Array, out: Array, f: Array, x: Array, reach: Array, *ends: Array
-        ) -> None:
-            np.multiply(f, 0, out)  # NaN where F is infinite, which clipping would hide
-            out += f
-            limits: tuple[np.ufunc, ...] = np.minimum, np.maximum
-            for limit, bound in zip(limits, ends):
-                np.subtract(x, bound, scratch)
-                scratch /= reach
-                limit(out.real, scratch.real, out=out.real)
-
-        x = self.problem.x.array_r
-        arrays = self._out.array, function.array_r, x, np.broadcast_to(reach, x.shape)
-        self.problem.layout.sweep(block, *arrays, *self._limits())
-        return self._out
+    def _gap(self, bound: Vector, reach: float | Vector) -> Vector:
+        gap = self._work
+        gap.waxpy(-1, bound, self.problem.x)
+        if not isinstance(reach, float):
+            gap.pointwiseDivide(gap, reach)
+        elif reach != 1:
+            gap.scale(1 / reach)
+        return gap

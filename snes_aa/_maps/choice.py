@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 from petsc4py import PETSc
 
 from .._host import bounds, compat
-from .._host.layout import Layout
 from .._host.problem import Problem
+from .._host.vectors import VecSpace
+from .._space import entries
+from .._space.space import Vector
 from .bounded import Bounded
 from .linear import LinearlyPreconditioned
 from .nonlinear import LeftPreconditioned, RightPreconditioned
-from .plain import Map
+from .plain import Plain
 
 
 class Choice(NamedTuple):
@@ -38,26 +40,34 @@ class Choice(NamedTuple):
 
     @property
     def vectors(self) -> int:
-        return [self.npc == "right", self.pc != "none", self.bounded].count(True)
+        own = (self.npc == "right") + 2 * (self.pc != "none") + 3 * self.bounded
+        return own + 2 * bool(own)  # r is then not F, so x and F are copied
 
 
 class Maps:
-    """Makes the map of each solve, around Vecs that are kept."""
+    """Makes the map of each solve."""
 
-    def __init__(self, choice: Choice, layout: Layout) -> None:
-        self._choice = choice
-        self._outputs = [layout.new_vec() for _ in range(choice.vectors)]
-        self._bounds = bounds.Bounds(layout)
+    def __init__(self, choice: Choice, space: VecSpace) -> None:
+        self._choice, self._bounds = choice, bounds.Bounds(space)
 
-    def build(self, problem: Problem) -> Map:
-        choice, outputs = self._choice, self._outputs
-        linear = None
+    def build(self, problem: Problem) -> Plain:
+        choice, linear = self._choice, None
         if choice.pc != "none":
-            linear = LinearlyPreconditioned(problem, outputs[0], choice.pc == "frozen")
+            linear = LinearlyPreconditioned(problem, choice.pc == "frozen")
         if choice.bounded:
-            return Bounded(problem, outputs[-1], self._bounds.read(problem.snes), linear)
+            lower, upper = self._bounds.read(problem.snes)
+            limits = [_as_vector(problem, lower, "lower"), _as_vector(problem, upper, "upper")]
+            return Bounded(problem, limits, linear)
         if choice.npc == "right":
-            return RightPreconditioned(problem, *outputs)
+            return RightPreconditioned(problem, problem.vectors["corrected"])
         if choice.npc == "left":
             return LeftPreconditioned(problem)
-        return linear or Map(problem)
+        return linear or Plain(problem)
+
+
+def _as_vector(problem: Problem, vec: PETSc.Vec, name: str) -> Vector:
+    """A Vec of another kind than the solution is copied."""
+    if problem.space.fits(vec):
+        return problem.space.view(vec)
+    entries.write(problem.vectors[name], entries.view(vec))
+    return problem.vectors[name]

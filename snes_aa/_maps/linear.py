@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-from petsc4py import PETSc
+from typing import Any
 
 from .._host.jacobian import Jacobian
 from .._host.problem import Problem
-from .plain import Map
+from .._space.entries import unwrap
+from .._space.space import Vector
+from .plain import Plain
 
 
-class LinearlyPreconditioned(Map):
+class LinearlyPreconditioned(Plain):
     r_is_residual = False
     r_is_step = True
 
-    def __init__(self, problem: Problem, out: PETSc.Vec, frozen: bool) -> None:
+    def __init__(self, problem: Problem, frozen: bool) -> None:
         super().__init__(problem)
-        self._out = out
+        self._out = problem.vectors["solved"]
         self._frozen = frozen or problem.keeps_first_matrix
         self._jacobian = Jacobian(problem)
         self._due = True  # a frozen M has yet to be assembled
-        self._first_x = problem.x.array_r.copy()
+        self._first_x = problem.vectors["x before renewals"]
+        problem.x.copy(self._first_x)
 
     def update(self) -> bool:
         if not (self._frozen and self._due):
@@ -35,17 +38,17 @@ class LinearlyPreconditioned(Map):
         self._due = True
         return self._frozen
 
-    def r_after_residual(self) -> PETSc.Vec:
+    def r_after_residual(self) -> Vector:
         return self.solve(self.problem.function)
 
-    def solve(self, right: PETSc.Vec) -> PETSc.Vec:
+    def solve(self, right: Any) -> Vector:
         """M⁻¹·right, with M from the current point unless it is frozen."""
         jacobian = self._jacobian
         if self._frozen:
             jacobian.keep()
         else:
             self._assemble()
-        if not jacobian.solve(right, self._out):
+        if not jacobian.solve(unwrap(right), unwrap(self._out)):
             jacobian.count_failure()
         return self._out
 

@@ -38,6 +38,7 @@ class Move(NamedTuple):
     overrules: Container[int] = ()  # the failures of this iterate's test that the method can mend
 
 
+HIDDEN = 1  # sent in place of a reason: the test is met, but ‖F‖ hides a field that is far off
 _Result = TypeVar("_Result")
 Asking = Generator[Any, Any, _Result]
 
@@ -50,6 +51,9 @@ class Map(Protocol):
 
     def tested(self) -> Vector:
         """The function whose norm is tested, from x and f as they stand."""
+
+    def r_after_residual(self) -> Vector:
+        """r there. If `r_is_step`, that takes a solve, which a method has to ask for."""
 
     def set_scale(self, scale: float | Vector) -> bool:
         """Hear of s, or of one for each entry. Returns whether r has changed with it."""
@@ -70,5 +74,9 @@ class Solve:
     current: Iterates  # those that hold the newest iterate
     best: Best | None = None  # in the SNES's norm, if the method has asked for it
     evaluations = 0
-    last_call_was_elsewhere = False  # of F, than at the solution Vec
     is_solved = False  # set before the method's generator is closed
+    notes: list[str]  # the decisions of this iteration, in words
+
+    def place(self, x: Vector, f: Vector) -> None:
+        """Put a point and its known F into the solution and function Vecs."""
+        raise NotImplementedError

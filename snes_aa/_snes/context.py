@@ -11,13 +11,12 @@ from typing import Any, Callable, ClassVar, TypeVar, cast
 
 from petsc4py import PETSc
 
-from .._core.record import Record
 from .._host import bounds, capi, compat, defaults, idle_matrix, jacobian, locks, private
 from .._host.problem import Problem
-from .._iterates.protocol import Strategy
+from .._methods.record import Record
 from .._options import signature, table
 from .._options.settings import Reader, Settings
-from . import loop
+from . import driver
 from .workspace import Key, Workspace
 
 _Method = TypeVar("_Method", bound=Callable[..., None])
@@ -58,7 +57,7 @@ class Solver:
     """During a solve and after it, `records` holds a `Record` for each iteration so far."""
 
     _read: Callable[[Reader], Settings]
-    _strategy: type[Strategy]
+    _make_workspace: Callable[[Key, PETSc.SNES, PETSc.Vec], Workspace]
     _limits: ClassVar[dict[str, float]] = defaults.JACOBIAN_FREE
 
     def __init_subclass__(cls) -> None:
@@ -135,7 +134,7 @@ class Solver:
 
     def reset(self, snes: PETSc.SNES) -> None:
         if self._workspace is not None:
-            self._workspace.layout.destroy()
+            self._workspace.space.destroy()
         self._workspace = None
 
     @_entry_point
@@ -161,7 +160,7 @@ class Solver:
                 viewer.printfASCII(f"  {line}\n")
 
     def _describe(self) -> list[str]:
-        learnt = self._workspace.strategy.describe() if self._workspace else []
+        learnt = self._workspace.describe() if self._workspace else []
         return [*self._settings.describe(), *learnt]
 
     def _require_matrix(self, snes: PETSc.SNES) -> None:
@@ -182,11 +181,13 @@ class Solver:
                 self._require_matrix(snes)
             else:
                 idle_matrix.provide(snes)
-            self._workspace = Workspace(key, snes, x, self._strategy)
+            self._workspace = type(self)._make_workspace(key, snes, x)
         self.records = []
-        problem = Problem(snes, self._members, b, x, self._workspace.layout)
+        problem = Problem(
+            snes, self._members, b, x, self._workspace.space, self._workspace.store.vectors
+        )
         try:
-            loop.solve(problem, self._workspace, self.records)
+            driver.solve(problem, self._workspace, self.records)
         except BaseException:
             locks.discard_work_vectors(snes)
             raise

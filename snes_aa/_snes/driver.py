@@ -1,118 +1,185 @@
-"""One solve: the loop that every SNES type runs, around the step of a strategy."""
+"""One solve: the one place that answers a method's requests, and tests and shows its iterates."""
 
 from __future__ import annotations
 
+import contextlib
 import math
+from typing import Any, Callable, ClassVar
 
 import numpy as np
 from petsc4py import PETSc
 
-from .._core.record import Record
 from .._host import jacobian, locks
 from .._host.compat import Reason
-from .._host.layout import Array
-from .._host.problem import Failure, Problem
-from .._iterates.iterates import Iterates
-from .._iterates.protocol import Run
+from .._host.line_search import LineSearch
+from .._host.newton_by_differences import newton_step
+from .._host.problem import Problem
+from .._methods.formulas import push
+from .._methods.protocol import Ask, Asking, Move
+from .._methods.record import Record
+from .._space.entries import unwrap
+from .._space.ranks import End, Failure
+from .._space.space import Vector
 from .stopping import Stopping
 from .workspace import Workspace
 
-_DEAD_ENDS = Reason.DIVERGED_LINEAR_SOLVE, Reason.DIVERGED_LINE_SEARCH, Reason.DIVERGED_LOCAL_MIN
+_DEAD_ENDS = Failure.LINEAR_SOLVE, Failure.LINE_SEARCH, Failure.LOCAL_MIN
 
 
 def solve(problem: Problem, workspace: Workspace, records: list[Record]) -> None:
     """A matrix from far off the way can defeat the KSP, or mislead. The first one may not."""
-    _attempt(problem, workspace, records)
+    Driver(problem, workspace, records).run()
     start, members = problem.start_before_renewals, problem.members
     is_textbook = workspace.settings.pc == "updated" and workspace.settings.scale is not None
     if start is None or members.reason not in _DEAD_ENDS or is_textbook:
         return
-    if not problem.layout.ranks.any(problem.stopped_by_user):
-        problem.x.array[:], problem.keeps_first_matrix = start, True
-        members.reason = Reason.ITERATING
+    if not problem.space.ranks.any(problem.stopped_by_user):
+        start.copy(problem.x)
+        problem.keeps_first_matrix, members.reason = True, Reason.ITERATING
         problem.snes.setIterationNumber(0)
         jacobian.forget_failure(problem.snes)
         records.clear()
-        _attempt(problem, workspace, records)
+        Driver(problem, workspace, records).run()
 
 
-def _attempt(problem: Problem, workspace: Workspace, records: list[Record]) -> None:
-    """Run to a converged reason. However it ends, x is an outer iterate and F belongs to it."""
-    window, settings = workspace.window, workspace.settings
-    inherited = bool(window.slots)
-    run: Run | None = None
-    try:
-        with np.errstate(all="ignore"):  # the norms reveal what is not finite
-            try:
-                run = workspace.strategy.start(workspace.first_iterate(problem))
-                reason = _iterate(run, Stopping(run, window.size), records, settings.monitor)
-                problem.layout.ranks.check()
-            except Failure as failure:
-                reason = _explain(problem, failure.reason)
-                if run is not None:
-                    run.iterates.restore()
-            problem.members.reason = Reason.ITERATING
-            reason, norm = (reason, math.inf) if run is None else run.conclude(reason)
-    except BaseException:
-        locks.unlock(problem.x, problem.function, problem.update, *problem.layout.vecs)
-        window.clear()
-        if run is not None:
-            run.iterates.restore()
-        raise
-    reuse = settings.reuse and reason > 0
-    if not (reuse and workspace.back_off.keep(inherited, problem.evaluations)):
-        window.clear()
-    problem.snes.setFunctionNorm(norm)
-    problem.members.reason = reason
+class Driver:
+    def __init__(self, problem: Problem, workspace: Workspace, records: list[Record]) -> None:
+        self._problem, self._workspace, self._records = problem, workspace, records
+        self._has_post_check = workspace.key.post_check
 
+    def run(self) -> None:
+        """Run to a converged reason. However it ends, x is an outer iterate and F belongs to it."""
+        problem, workspace, history = self._problem, self._workspace, self._workspace.store.history
+        was_inherited = bool(history.slots)
+        iterates = workspace.iterates(problem)
+        try:
+            with np.errstate(all="ignore"):  # the norms reveal what is not finite
+                try:
+                    iterates.begin(iterates.g.residual())
+                except End as end:
+                    reason, norm = problem.explain(end.reason), math.inf
+                else:
+                    with contextlib.closing(workspace.moves(iterates)) as method:
+                        reason, norm = self._solve(method)
+        except BaseException:
+            locks.unlock(
+                problem.solution, problem.function, unwrap(problem.update), *problem.space.vecs
+            )
+            history.clear()
+            if hasattr(iterates, "norms"):
+                problem.current.restore()
+            raise
+        reuses = workspace.settings.reuse and reason > 0
+        if not (reuses and workspace.pauses.keep(was_inherited, problem.evaluations)):
+            history.clear()
+        problem.snes.setFunctionNorm(norm)
+        problem.members.reason = reason
 
-def _iterate(run: Run, stopping: Stopping, records: list[Record], monitor: bool) -> int:
-    problem = run.iterates.problem
-    snes, members = problem.snes, problem.members
-    iteration = 0
-    while True:
-        norms = run.iterates.shown
-        residual, members.x_norm, members.step_norm = norms
-        snes.setIterationNumber(iteration)
-        snes.setFunctionNorm(residual)
-        snes.logConvergenceHistory(residual, problem.linear_iterations)
-        problem.linear_iterations = 0
-        members.reason = ours = members.reason or stopping.reason(iteration, norms)
-        problem.call_monitors(iteration, residual)
-        if monitor and iteration:
-            indent = "  " * snes.getTabLevel()
-            PETSc.Sys.Print(f"{indent}{records[-1]}", comm=snes.getComm())
-        reason: int = members.reason  # a monitor may have set one
-        if reason:
-            problem.stopped_by_user |= reason != ours
-            return _explain(problem, reason)
-        if members.update_hook:
-            problem.call_update_hook(iteration)
-            if _has_changed(run.iterates):
-                run.iterates.advance()
+    def _solve(self, method: Asking[None]) -> tuple[int, float]:
+        problem = self._problem
+        finishing = self._workspace.finishing(problem)
+        try:
+            reason = self._iterate(method, Stopping(problem, finishing))
+            problem.space.ranks.check()
+        except End as end:
+            reason = problem.explain(end.reason)
+            problem.current.restore()
+        problem.members.reason, norm = Reason.ITERATING, problem.current.shown.residual
+        if finishing:
+            reason, norm = finishing.conclude(reason, norm)
+        problem.is_solved = reason > 0
+        if reason < 0 and problem.best and len(best := problem.best.point()) == 2:
+            problem.place(*best)
+            norm = problem.best.norm
+        return reason, norm
 
-        fit, beta, scale, note = run.advance()
-        iteration += 1
-        evaluations = problem.evaluations
-        records.append(
-            Record(iteration, fit.window, beta, fit.gain, fit.condition, evaluations, scale, note)
+    def _iterate(self, method: Asking[None], stopping: Stopping) -> int:
+        problem, records, monitors = self._problem, self._records, self._workspace.settings.monitor
+        snes, members, notes, finishing = (
+            problem.snes,
+            problem.members,
+            problem.notes,
+            stopping.finishing,
         )
+        iteration, move = 0, Move()
+        while True:
+            norms = problem.current.shown
+            residual, members.x_norm, members.step_norm = norms
+            snes.setIterationNumber(iteration)
+            snes.setFunctionNorm(residual)
+            snes.logConvergenceHistory(residual, problem.linear_iterations)
+            problem.linear_iterations = 0
+            ours, alarm = (members.reason, 0) if members.reason else stopping.test(iteration, move)
+            members.reason = ours
+            problem.call_monitors(iteration, residual)
+            if monitors and iteration:
+                PETSc.Sys.Print(f"{'  ' * snes.getTabLevel()}{records[-1]}", comm=snes.getComm())
+            if reason := members.reason:  # a monitor may have set one
+                problem.stopped_by_user |= reason != ours
+                return problem.explain(reason)
+            if members.update_hook:
+                self._call_update_hook(iteration)
+            if finishing and finishing.has_waited():
+                raise Failure(Failure.LOCAL_MIN)  # as to the fields; the success is kept
 
+            move = self._next_move(method, alarm if iteration else None)
+            iteration += 1
+            if move.note:
+                notes.append(move.note)
+            if finishing:
+                finishing.see_iterate()
+            note = ", ".join(notes)
+            records.append(Record(iteration, *move[:4], problem.evaluations, move.scale, note))
+            notes.clear()
 
-def _explain(problem: Problem, reason: int) -> int:
-    """Only DIVERGED_FUNCTION_DOMAIN makes TS try a shorter step, whatever its other settings."""
-    if reason < 0 and problem.has_left_the_domain(reason):
-        return Reason.DIVERGED_FUNCTION_DOMAIN
-    return reason
+    def _next_move(self, method: Asking[None], alarm: int | None) -> Move:
+        """Answer the method's requests until it has made the next iterate."""
+        request = method.send(alarm)
+        while type(request) is not Move:
+            try:
+                answer = self._ANSWERS[request](self)
+            except Failure as failure:
+                request = method.throw(failure)
+            else:
+                request = method.send(answer)
+        return request
 
+    def _candidate(self) -> Vector:
+        problem = self._problem
+        if self._has_post_check:  # the user may correct the new point, as under `anderson`
+            previous = self._workspace.store.vectors["previous x"]
+            problem.current.x.copy(previous)
+            problem.update.waxpy(-1, previous, problem.x)
+            vecs = map(unwrap, (previous, problem.update, problem.x))
+            problem.call(LineSearch(problem.snes).post_check, *vecs)
+        return problem.g.residual()
 
-def _has_changed(iterates: Iterates) -> bool:
-    """Whether the update hook has written to the solution or function Vec."""
+    def _r_of_iterate(self) -> None:
+        iterates, g = self._problem.current, self._problem.g
+        if g.update():
+            iterates.forget_r()
+        iterates.lacks_r = False
+        push(iterates.history, iterates.x, g.r_after_residual())
 
-    def changed(scratch: Array, x: Array, f: Array, saved_x: Array, saved_f: Array) -> Array:
-        changes = np.subtract(x, saved_x, scratch).any() or np.subtract(f, saved_f, scratch).any()
-        return np.array([changes], float)
+    _ANSWERS: ClassVar[dict[Ask, Callable[[Driver], Any]]] = {
+        Ask.CANDIDATE: _candidate,
+        Ask.RESIDUAL: lambda self: self._problem.g.residual(),
+        Ask.R: lambda self: self._problem.g.r(),
+        Ask.R_AFTER_RESIDUAL: lambda self: self._problem.g.r_after_residual(),
+        Ask.R_OF_ITERATE: _r_of_iterate,
+        Ask.OBJECTIVE: lambda self: self._problem.objective(),
+        Ask.NEWTON_STEP: lambda self: newton_step(self._problem),
+    }
 
-    problem = iterates.problem
-    arrays = (problem.x.array_r, problem.function.array_r, *iterates.saved())
-    return bool(problem.layout.reduce(changed, *arrays)[0])
+    def _call_update_hook(self, iteration: int) -> None:
+        """If it writes to the solution or function Vec, its point is the newest iterate."""
+        problem, iterates, space = self._problem, self._problem.current, self._problem.space
+        problem.call_update_hook(iteration)
+
+        def changes() -> Any:
+            for now, before in ((problem.x, iterates.x), (problem.f, iterates.f)):
+                space.spare.waxpy(-1, before, now)
+                yield space.spare, space.spare
+
+        if any(space.dots(changes())):
+            iterates.take(iterates.measure(self._candidate()))

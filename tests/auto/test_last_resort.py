@@ -7,7 +7,7 @@ from petsc4py import PETSc
 from benchmarks.suite.fixed_points import basis_pursuit
 from helpers import IS_COMPLEX, System, clear_options, one_rank, solve, use
 from small_systems import SYSTEMS, column
-from snes_aa._auto import remedies
+from snes_aa._methods import fallbacks
 
 pytestmark = pytest.mark.skipif(IS_COMPLEX, reason="these systems are real")
 
@@ -35,7 +35,7 @@ def test_a_slow_map_pays_little_for_newtons_turns():
 
 @one_rank
 def test_some_of_those_systems_need_newtons_method(monkeypatch):
-    monkeypatch.setattr(remedies.Newton, "has_steps_left", lambda _: False)
+    monkeypatch.setattr(fallbacks.Newton, "STEPS", 0)
     results = (solve(System(*system), use("Auto"), max_it=1000) for system in SYSTEMS.values())
     assert any(result.reason < 0 for result in results)
 

@@ -6,7 +6,6 @@ from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
 from helpers import CLASSES, System, contraction, raised, solve, stiff, use
 from linear import Linear
-from snes_aa._core.layout import BLOCK
 
 SINGLE = "-snes_aa_history_precision single"
 PROBLEMS = {"bratu": Bratu, "convection": lambda: ConvectionDiffusion(eps=0.01), "linear": Linear}
@@ -33,7 +32,7 @@ def test_the_root_is_found_to_double_precision(name, size):
 
 @pytest.mark.parametrize("keywords", [{"method": "AAoptD(4)+AA(2,beta=0.5)"}, {"scale": "auto"}])
 def test_the_first_steps_agree_with_double_precision_over_several_blocks(keywords):
-    slope = np.linspace(0.01, 1.9, BLOCK + 77)
+    slope = np.linspace(0.01, 1.9, 2**17 + 77)
     system = System(lambda x: slope * x - 1, 0 * slope)
     double, single = (
         solve(system, snes_aa.AA(history_precision=precision, **keywords), max_it=8).norms

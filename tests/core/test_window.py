@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from petsc4py import PETSc
-
-import snes_aa
-from helpers import IS_COMPLEX, WORLD, System
 from snes_aa._core.layout import BLOCK
 from snes_aa._core.rows import Rows
 from snes_aa._core.window import Window
 from snes_aa._host.layout import Layout
+
+import snes_aa
+from helpers import IS_COMPLEX, WORLD, System
 
 
 class Filled:

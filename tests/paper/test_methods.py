@@ -9,7 +9,6 @@ import snes_aa
 from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
 from helpers import IS_COMPLEX, Solve, System, contraction, solve, stiff
-from snes_aa._core.layout import BLOCK
 from snes_aa._options.notation import parse
 
 NESTED = [
@@ -63,7 +62,7 @@ def test_complex_inner_products_are_hermitian(method):
 
 @pytest.mark.parametrize("method", ["AA(3)", "AAoptD(3,AA(1))", "AA(3+2)"])
 def test_vectors_of_several_blocks(method):
-    n = 2 * BLOCK + 77
+    n = 2 * 2**17 + 77
     slope = np.linspace(0.01, 1.9, n)
     system = System(lambda x: slope * x + 0.1 * x * x - 1, np.zeros(n))
     result = solve(system, snes_aa.AA(method=method), max_it=6)

@@ -4,48 +4,63 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._host.fields import Fields
-from .._host.layout import DTYPE, Array
-from .._iterates.iterates import Iterates
-from .._safeguards.constants import UNCHANGED
-from . import constants
+from .._space import entries
+from .._space.entries import Array
+from .._space.fields import Fields
+from .iterates import Iterates
+from .protocol import Ask, Asking
+from .scale import UNCHANGED
+
+# Lengths are relative to a field's size.
+LONGEST_PROBE = 0.1  # beyond this a probe shows no slope
+SHORTEST_PROBE = 1e-11  # below this it shows rounding
+ROUNDS = 5  # of probing again; with LENGTHEN they reach units of 1e30
+LENGTHEN = 1e8  # a probe that showed nothing is at least 1e12 too short
+WEAK_DIAGONAL = 1e-3  # of its Schur complement; a field then has no own slope, as a pressure
+NOISE_SHARE = 0.1  # of a probe's response
+# Fields within these factors of each other are left as the program has scaled them, which as a
+# rule respects a symmetry that new weights would break.
+BALANCED_SLOPES, BALANCED_SIZES = 10.0, 1e2
+MAP_SLOPES = 0.05, 2.0  # of the flattest field, since g passes on less than all of some change
+STEEPEST_MAP = 1e3  # above this slope, x − F(x) is so far too long that F must not see it
 
 
 class Response:
     """Of F around the newest iterate. Every figure changes with the units as its quantity does."""
 
-    def __init__(self, iterates: Iterates, fields: Fields, probe: float, pattern: Array) -> None:
-        """Each probe moves one field along `pattern`, by the share `probe` of its size."""
+    def __init__(self, iterates: Iterates, fields: Fields, pattern: Array) -> None:
         self._iterates, self._fields, self._pattern = iterates, fields, pattern
-        x, f = iterates.saved()
-        self.x_norms, self._f_norms = fields.norms(x), fields.norms(f)
-        self._pattern_norms = fields.norms(pattern)
+        self._x, self._f = entries.read(iterates.x), entries.read(iterates.f)
+        self.x_norms, self._f_norms, self._pattern_norms = fields.norms(self._x, self._f, pattern)
         # [j, i]: ‖ΔFⱼ‖ / ‖Δxᵢ‖, and the part of it along the pattern, which has a sign.
         self.norms = np.zeros((fields.count,) * 2)
-        self.slopes = np.zeros((fields.count,) * 2, DTYPE)
-        self._lengths = probe * np.where(self.x_norms > 0, self.x_norms, 1.0)
-        self._reach = self._lengths / probe
+        self.slopes = np.zeros((fields.count,) * 2, self._x.dtype)
+        self._reach = np.where(self.x_norms > 0, self.x_norms, 1.0)
 
-        due = self._pattern_norms > 0
-        for _ in range(constants.ROUNDS):
+    def measure(self, probe: float) -> Asking[None]:
+        """Each probe moves one field along the pattern, by the share `probe` of its size."""
+        self._lengths, due = probe * self._reach, self._pattern_norms > 0
+        for _ in range(ROUNDS):
             for field in np.flatnonzero(due).tolist():
-                self._probe(field)
+                yield from self._probe(field)
             due &= self._correct_lengths(probe)
             if not due.any():
                 break
-        iterates.restore()
+        self._iterates.restore()
 
-    def is_noise(self) -> bool:
-        """Whether a field responds about as much to a probe of no length. One evaluation."""
-        iterates, problem = self._iterates, self._iterates.problem
-        problem.x.scale(1 + constants.SHORTEST_PROBE / 100)
-        iterates.g.residual()
-        change = np.subtract(problem.function.array_r, iterates.saved()[1], problem.layout.spare)
-        noise = self._fields.norms(change)
-        iterates.restore()
-        return bool(
-            (noise > constants.NOISE_SHARE * (self.norms * self._lengths).max(axis=1)).any()
-        )
+    def _changes(self, x: Array) -> Asking[tuple[Array, Array]]:
+        """Those of x and F, by an evaluation at that point, which a bound may move."""
+        solve = self._iterates.solve
+        entries.write(solve.x, x)
+        yield Ask.RESIDUAL
+        return entries.view(solve.x) - self._x, entries.view(solve.f) - self._f
+
+    def is_noise(self) -> Asking[bool]:
+        """Whether a field responds about as much to a probe of no length."""
+        _, change = yield from self._changes(self._x * (1 + SHORTEST_PROBE / 100))
+        self._iterates.restore()
+        (noise,) = self._fields.norms(change)
+        return bool((noise > NOISE_SHARE * (self.norms * self._lengths).max(axis=1)).any())
 
     def diagonal(self) -> Array:
         """‖∂Fᵢ/∂xᵢ‖, or the size of the Schur complement where that block is as good as none."""
@@ -53,7 +68,7 @@ class Response:
         through = np.divide(self.norms * self.norms.T, own, where=own > 0, out=0 * self.norms)
         np.fill_diagonal(through, 0)
         schur = through.sum(axis=1)
-        weak = own < constants.WEAK_DIAGONAL * schur
+        weak = own < WEAK_DIAGONAL * schur
         return np.where(self._pattern_norms > 0, np.where(weak, schur, own), 1.0)
 
     def is_balanced(self) -> bool:
@@ -62,19 +77,19 @@ class Response:
         signs, diagonal = (values[self._pattern_norms > 0] for values in (self.signs(), diagonal))
         return bool(
             signs.min() == signs.max()
-            and diagonal.max() < constants.BALANCED_SLOPES * diagonal.min()
-            and sizes.max() < constants.BALANCED_SIZES * sizes.min()
+            and diagonal.max() < BALANCED_SLOPES * diagonal.min()
+            and sizes.max() < BALANCED_SIZES * sizes.min()
         )
 
     def is_map(self, reuses: bool) -> bool:
         """Whether the fields are in units of their own, and x − F(x) is a sensible step in each."""
         slopes = self.norms.diagonal()[self._pattern_norms > 0]
-        low, high = constants.MAP_SLOPES
+        low, high = MAP_SLOPES
         is_awake = (self._f_norms[self._pattern_norms > 0] > 0).all()  # else its size is not known
         if not (is_awake and (self.signs() > 0).all() and low < slopes.min() < high):
             return False
         if reuses:
-            return bool(slopes.max() < constants.STEEPEST_MAP)
+            return bool(slopes.max() < STEEPEST_MAP)
         return bool(slopes.max() < high and not self.is_balanced())
 
     def signs(self) -> Array:
@@ -92,24 +107,18 @@ class Response:
             sizes = np.maximum(residuals, (passes_on * sizes).max(axis=1))
         return np.where(sizes > 0, sizes, diagonal * self._reach)
 
-    def _probe(self, field: int) -> None:
+    def _probe(self, field: int) -> Asking[None]:
         """A probe that leaves F's domain, or that a bound stops, is tried the other way."""
-        iterates, fields = self._iterates, self._fields
-        problem, (x, f) = iterates.problem, iterates.saved()
-        change = problem.layout.spare
+        fields, pattern = self._fields, self._pattern
+        step = (
+            pattern * (fields.labels == field) * self._lengths[field] / self._pattern_norms[field]
+        )
         for factor in (1.0, -1.0, 1e-4, -1e-4):
-            np.multiply(self._pattern, fields.labels == field, change)
-            change *= factor * self._lengths[field] / self._pattern_norms[field]
-            np.add(x, change, problem.x.array)
-            iterates.g.residual()
-            np.subtract(problem.x.array_r, x, change)
-            moved = fields.products(change, change)
-            np.subtract(problem.function.array_r, f, change)
-            local = moved, fields.products(change, change), fields.products(self._pattern, change)
-            moved, squares, along = problem.layout.ranks.sum(np.concatenate(local)).reshape(3, -1)
+            move, change = yield from self._changes(self._x + factor * step)
+            moved, squares, along = fields.sums(abs(move) ** 2, abs(change) ** 2, pattern * change)
             length, norms = np.sqrt(moved[field].real), np.sqrt(squares.real)
             if length > 0 and np.isfinite(norms).all():
-                seen = norms > UNCHANGED * self._f_norms
+                seen = norms > UNCHANGED * fields.space.eps * self._f_norms
                 if seen[field] or not self.norms[field, field]:  # else an earlier one saw more
                     self.norms[:, field] = np.where(seen, norms / length, 0)
                     along = np.divide(along, self._pattern_norms, where=seen, out=0 * along)
@@ -122,9 +131,9 @@ class Response:
         blind = diagonal == 0
         wanted = np.maximum(self.x_norms, self.sizes(self._f_norms) / np.where(blind, 1, diagonal))
         share = self._lengths / wanted
-        off = (share > constants.LONGEST_PROBE) | (share < constants.SHORTEST_PROBE)
+        off = (share > LONGEST_PROBE) | (share < SHORTEST_PROBE)
         corrected = np.where(off, probe * wanted, self._lengths)
-        self._lengths = np.where(blind, constants.LENGTHEN * self._lengths, corrected)
+        self._lengths = np.where(blind, LENGTHEN * self._lengths, corrected)
         return blind | off
 
 
@@ -137,4 +146,4 @@ def rough_pattern(first: int, size: int) -> Array:
     index *= np.uint64(0x9E3779B97F4A7C15)
     index ^= index >> np.uint64(31)
     index *= np.uint64(0xBF58476D1CE4E5B9)
-    return (0.1 + index / 2.0**64).astype(DTYPE)
+    return 0.1 + index / 2.0**64

@@ -6,26 +6,24 @@ import math
 
 import numpy as np
 
-from .._core.window import Norms
-from .._host.compat import DIVERGED_NAN, Reason
-from .._host.layout import Array
-from .._host.problem import Failure
-from .._iterates.iterates import Iterates
-from .constants import MILDEST, STRONGEST, TRIES
+from .._space import entries
+from .._space.ranks import Failure
+from .iterates import Iterates, Norms
+from .protocol import Ask, Asking
+
+TRIES = 30  # at a tenth or less each, enough to come back from 1e30 times too far
+MILDEST, STRONGEST = 0.1, 1e-3  # the usual bound of a line search, and its growth from try to try
 
 
 def confine(iterates: Iterates, radius: float) -> float:
     """Bring the solution Vec within `radius` of the newest iterate. Returns the fraction left."""
-    if radius == math.inf:
-        return 1.0
-    length = iterates.distance()
-    if not radius < length < math.inf:
+    if radius == math.inf or not radius < (length := iterates.distance()) < math.inf:
         return 1.0
     _shorten(iterates, radius / length)
     return radius / length
 
 
-def search(iterates: Iterates, limit: float, probing: bool = False) -> tuple[Norms, float]:
+def search(iterates: Iterates, limit: float, probing: bool = False) -> Asking[tuple[Norms, float]]:
     """Move the solution Vec towards the newest iterate until its residual is within `limit`.
 
     Returns the norms there, to be accepted, and the fraction of the step that is left.
@@ -33,11 +31,14 @@ def search(iterates: Iterates, limit: float, probing: bool = False) -> tuple[Nor
     """
     fraction = 1.0
     for tries in range(1, TRIES + 1):
-        norms = iterates.evaluate()
+        norms = iterates.measure((yield Ask.CANDIDATE))
         finite = math.isfinite(norms.residual) and math.isfinite(norms.x)
         if finite and norms.residual <= limit:
             return norms, fraction
         iterates.reject()
+        if not math.isfinite(norms.x):
+            x = entries.read(iterates.solve.x)
+            entries.write(iterates.solve.x, np.where(np.isfinite(x), x, entries.view(iterates.x)))
         if not finite:
             factor = -MILDEST if probing else MILDEST
         elif probing:
@@ -46,14 +47,10 @@ def search(iterates: Iterates, limit: float, probing: bool = False) -> tuple[Nor
             factor = min(max(math.sqrt(limit / norms.residual), STRONGEST**tries), MILDEST)
         _shorten(iterates, factor)
         fraction *= factor
-    raise Failure(Reason.DIVERGED_LINE_SEARCH if finite else DIVERGED_NAN)
+    raise Failure(Failure.LINE_SEARCH if finite else Failure.NAN)
 
 
 def _shorten(iterates: Iterates, factor: float) -> None:
-    def block(scratch: Array, x: Array, start: Array) -> None:
-        x -= start
-        x *= factor
-        np.nan_to_num(x, copy=False, posinf=0, neginf=0)
-        x += start
-
-    iterates.problem.layout.sweep(block, iterates.problem.x.array, iterates.saved()[0])
+    x = iterates.solve.x
+    x.axpy(-1, iterates.x)
+    x.axpby(1, factor, iterates.x)

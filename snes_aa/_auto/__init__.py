@@ -1,1 +1,0 @@
-"""`Auto`. docs/auto.md gives the algorithm, and `constants` its thresholds."""

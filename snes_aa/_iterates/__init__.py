@@ -1,1 +1,0 @@
-"""A map and a window together: the sequence of iterates that a strategy extends."""

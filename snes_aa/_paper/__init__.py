@@ -1,1 +1,0 @@
-"""The paper's methods in a SNES. Their formulas are in the core."""

@@ -1,1 +1,0 @@
-"""What strategies share: the scale, shortening a step, and reuse."""
