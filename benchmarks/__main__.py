@@ -16,6 +16,7 @@ from report import progress, write_table
 from . import pictures
 from .counts import ablation, coupled, evaluations, time_stepping
 from .elements import timing as elements
+from .loops import sweep_time
 from .loops import table as loops
 from .overhead import costs, speed
 from .sizes import SIZES
@@ -31,6 +32,7 @@ TABLES = {
     "newton": timing.against_newton,
     "loops": loops.against_peers,
     "loops_as_snes": loops.as_a_snes,
+    "sweep_time": sweep_time.against_earlier,
     "speed": speed.table,
     "bratu": time_to_solution.bratu,
     "convection": time_to_solution.convection,

@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from .._core.fixed_point import FixedPoint, Step
-from .._core.layout import Array
-from .._core.ranks import NotFinite
-from .._core.record import Record
+from .._methods.fixed_point import FixedPoint
+from .._methods.protocol import Move
+from .._methods.record import Record
 from .._options import table
+from .._space.arrays import ArrayVector, Slices
+from .._space.entries import Array
+from .._space.ranks import Failure
 from .methods import Textbook
 from .state import Bounds, State, per_field
 
@@ -66,15 +68,16 @@ class Accelerator:
         self._bounds = None if bounds is None else Bounds(state, bounds)
         self._method: FixedPoint | Textbook
         if method is None:
-            self._method = FixedPoint(state.layout, state.slices)
+            self._method = FixedPoint(state.space, Slices(state.ranks, state.slices))
         else:
             self._method = Textbook(
-                state.layout, table.parse("method", str(method), "keyword method")
+                state.space, table.parse("method", str(method), "keyword method")
             )
         self._monitor = table.parse("monitor", str(monitor), "keyword monitor")
-        self._x, self._g, self._point, self._best = state.layout.allocate(4)
-        # The last x whose g was finite, and that g.
-        self._finite, self._plain = state.layout.allocate(2)
+        vectors = np.empty((7, state.space.size), state.space.dtype)
+        self._x, self._g, self._r, self._point, self._best = vectors[:5]
+        self._finite, self._plain = vectors[5:]  # the last x whose g was finite, and that g
+        self._operands: Any = ArrayVector(self._point), ArrayVector(self._r)
         self.records: list[Record] = []
 
     def reset(self) -> None:
@@ -101,17 +104,17 @@ class Accelerator:
 
     def _sweeps(self, rtol: Array, atol: Array, max_it: int) -> Iterator[int]:
         self._begin()
-        points, step = self._points(), self._method.last
+        step = self._method.last
         least, units, failures = math.inf, np.zeros(len(rtol)), 0
         for sweep in range(1, max_it + 1):
             self._write(self._point)
             yield sweep
             with np.errstate(all="ignore"):  # the norms reveal what is not finite
-                residuals, sizes = self._send(points)
+                residuals, sizes = self._advance()
                 self._record(sweep, step, residuals)
                 if not np.isfinite(residuals + sizes).all():
                     failures += 1
-                    step, points = self._shorten(sweep, failures, residuals + sizes), self._points()
+                    step = self._shorten(sweep, failures, residuals + sizes)
                     continue
                 allowed = np.maximum(atol, rtol * sizes)
                 if (residuals <= allowed).all():
@@ -135,12 +138,7 @@ class Accelerator:
         if self._bounds is not None:
             self._bounds.renew()
         self._best[:] = point
-        self._method.begin(point)
-
-    def _points(self) -> Any:
-        points = self._method.iterates(self._point)
-        next(points)
-        return points
+        self._method.begin(self._operands[0])
 
     def _write(self, point: Array) -> None:
         if self._bounds is not None:
@@ -148,16 +146,16 @@ class Accelerator:
         self._x[:] = point
         self._state.write(point)
 
-    def _send(self, points: Any) -> tuple[Array, Array]:
-        """The sweep's result, to the method. Returns each field's ‖g − x‖ and ‖g‖."""
+    def _advance(self) -> tuple[Array, Array]:
+        """Give the sweep's result to the method. Returns each field's ‖g − x‖ and ‖g‖."""
         state, count = self._state, len(self._state.fields)
         resized = np.zeros(1 + count)
         resized[state.read(self._g)] = 1
-        r = self._x - self._g
+        r = np.subtract(self._x, self._g, self._r)
         sums = np.concatenate((resized, state.norms_squared(r), state.norms_squared(self._g)))
         state.ranks.carry(sums)
-        with contextlib.suppress(NotFinite):
-            points.send(r)
+        with contextlib.suppress(Failure):
+            self._method.advance(*self._operands)
         state.ranks.deliver()
         self._refuse_resized(int(np.flatnonzero(sums[: 1 + count]).max()))
         residuals, sizes = np.sqrt(sums[1 + count :].reshape(2, count))
@@ -167,7 +165,7 @@ class Accelerator:
         if number:
             raise ValueError(f"field {number - 1:.0f} has been resized: make a new Accelerator")
 
-    def _shorten(self, sweep: int, failures: int, norms: Array) -> Step:
+    def _shorten(self, sweep: int, failures: int, norms: Array) -> Move:
         """Halve the step, and next the plain one: an accelerated one may leave the domain."""
         field = np.flatnonzero(~np.isfinite(norms))[0]
         if sweep == 1:
@@ -175,14 +173,14 @@ class Accelerator:
         if failures > _SHORTENINGS:
             raise self._failure(f"field {field} has NaN or Inf, however short the step")
         self._point[:] = (self._finite + (self._plain if failures == 2 else self._x)) / 2
-        return Step(beta=0.5, note="shortened the step")
+        return Move(beta=0.5, note="shortened the step")
 
     def _failure(self, message: str) -> ConvergenceError:
         self._state.write(self._best)
         self.reset()
         return ConvergenceError(message)
 
-    def _record(self, sweep: int, step: Step, residuals: Array) -> None:
+    def _record(self, sweep: int, step: Move, residuals: Array) -> None:
         shown = "fields " + " ".join(f"{norm:.3e}" for norm in residuals)
         note = ", ".join(filter(None, (step.note, shown)))
         record = Record(sweep, step.window, step.beta, step.gain, step.condition, sweep, 1.0, note)

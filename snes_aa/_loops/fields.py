@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.layout import Array
+from .._space import entries
+from .._space.entries import Array
 
 
 class Field:
@@ -21,19 +22,10 @@ class Field:
         return np.asarray(self.holder)
 
     def write(self, values: Array) -> None:
-        entries = self._for_writing()
-        entries[...] = (values if entries.dtype.kind == "c" else values.real).reshape(entries.shape)
-        del entries  # a Vec takes its memory back
-        self._update_ghosts()
+        _assign(self.read(), values)
 
     def is_writable(self) -> bool:
         return bool(self.read().flags.writeable)
-
-    def _for_writing(self) -> Array:
-        return self.read()
-
-    def _update_ghosts(self) -> None:
-        pass
 
     def is_same_as(self, other: Field) -> bool:
         return self.holder is other.holder or np.shares_memory(self.read(), other.read())
@@ -44,21 +36,20 @@ class VecField(Field):
         super().__init__(vec)
         self.comm = vec.getComm().tompi4py()
         self._parts = vec.getNestSubVecs() if vec.getType() == "nest" else [vec]
+        self._is_complex = np.iscomplexobj(self.read())
 
     def read(self) -> Array:
-        return self.holder.array_r
+        return entries.view(self.holder)
 
     def is_writable(self) -> bool:
         try:
-            self._for_writing()
+            entries.write(self.holder, entries.read(self.holder))
         except RuntimeError:  # PETSc's error, for a Vec that is locked
             return False
         return True
 
-    def _for_writing(self) -> Array:
-        return self.holder.array
-
-    def _update_ghosts(self) -> None:
+    def write(self, values: Array) -> None:
+        entries.write(self.holder, values if self._is_complex else values.real)
         for part in self._parts:
             if part.getType() == "mpi":
                 with part.localForm() as local:
@@ -76,7 +67,8 @@ class DolfinxField(Field):
         dofmap = self.holder.function_space.dofmap
         return self.holder.x.array[: dofmap.index_map.size_local * dofmap.index_map_bs]
 
-    def _update_ghosts(self) -> None:
+    def write(self, values: Array) -> None:
+        super().write(values)
         self.holder.x.scatter_forward()
 
 
@@ -98,9 +90,9 @@ class FiredrakeField(Field):
 
     def write(self, values: Array) -> None:
         for dat in self.holder.dat:
-            entries = dat.data
-            part, values = values[: entries.size], values[entries.size :]
-            entries[...] = (part if entries.dtype.kind == "c" else part.real).reshape(entries.shape)
+            own = dat.data
+            _assign(own, values[: own.size])
+            values = values[own.size :]
 
     def is_same_as(self, other: Field) -> bool:
         theirs = other._parts() if isinstance(other, FiredrakeField) else [other.read()]
@@ -108,11 +100,15 @@ class FiredrakeField(Field):
         return self.holder is other.holder or overlaps
 
 
+def _assign(own: Array, values: Array) -> None:
+    own[...] = (values if own.dtype.kind == "c" else values.real).reshape(own.shape)
+
+
 def wrap(holder: Any) -> Field | None:
     """None if it is of no kind that we know."""
     if isinstance(holder, np.ndarray):
         return Field(holder)
-    if hasattr(holder, "array_r") and hasattr(holder, "ghostUpdate"):
+    if hasattr(holder, "ghostUpdate"):
         return VecField(holder) if holder else None
     if hasattr(holder, "function_space") and hasattr(holder, "dat"):
         return FiredrakeField(holder)

@@ -1,47 +1,50 @@
-"""The paper's methods, as a sequence of points like that of the core's `FixedPoint`."""
+"""The paper's methods, with the interface of `FixedPoint`."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Generator
-
-from .._core.fixed_point import Step
-from .._core.formulas import Formulas
-from .._core.layout import Array, Layout
-from .._core.ranks import NotFinite
-from .._core.rows import Rows
-from .._core.window import Window
+from .._history import gram
+from .._methods.formulas import Formulas, push
+from .._methods.protocol import Ask, Asking, Move
 from .._options.method import Method
+from .._space.ranks import Failure
+from .._space.space import Space, Vector
 
 
 class Textbook:
-    def __init__(self, layout: Layout, method: Method) -> None:
-        self._method, self._formulas = method, Formulas(layout, method)
-        self._window = Window(Rows(layout, method.window))
+    def __init__(self, space: Space, method: Method) -> None:
+        self._method, self._formulas = method, Formulas(space, method)
+        self._window = gram.window(space, method.window)
         self._window.rescale(method.beta)
-        self.last = Step()
+        self.last = Move()
 
     def forget(self) -> None:
         self._window.clear()
 
-    def begin(self, x: Array) -> None:
+    def begin(self, x: Vector) -> None:
         self._window.clear()
         self._window.begin()
-        self._has_started, self.last = False, Step()
+        self._formulas.x, self._has_started, self.last = x, False, Move()
+        self._resume()
 
-    def iterates(self, x: Array) -> Generator[Array, Array, None]:
-        """x is the next outer iterate."""
+    def advance(self, x: Vector, r: Vector) -> None:
+        """After a `Failure`, the next point is taken for an outer iterate."""
+        try:
+            self._steps.send(r)
+        except Failure:
+            self._resume()
+            raise
+
+    def _resume(self) -> None:
+        self._steps = self._outer_steps()
+        next(self._steps)
+
+    def _outer_steps(self) -> Asking[None]:
         window, formulas = self._window, self._formulas
-        formulas.x = x
         while True:
-            norms = window.measure(x, (yield x))
-            if not math.isfinite(norms.residual):
-                window.reject()
-                raise NotFinite
-            window.accept(norms)
+            push(window, formulas.x, (yield Ask.R))
             if self._has_started:
-                self.last = Step(note="inside a step")
+                self.last = Move(note="inside a step")
                 fit, beta = yield from formulas.step(self._method, window)
             else:
                 fit, beta = formulas.start_up(self._method, window)
-            self.last, self._has_started = Step(fit.window, beta, fit.gain, fit.condition), True
+            self.last, self._has_started = Move(fit.window, beta, fit.gain, fit.condition), True

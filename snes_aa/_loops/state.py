@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core.layout import Array, Layout
-from .._core.ranks import Ranks
+from .._space.arrays import ArraySpace
+from .._space.entries import Array
+from .._space.ranks import Ranks
 from .fields import Field, wrap
 
 _KINDS = "a NumPy array, a PETSc Vec, or a Function of DOLFINx or Firedrake"
@@ -61,7 +62,7 @@ class State:
         self.slices = [slice(*pair) for pair in zip(ends, ends[1:])]
         is_complex = self.ranks.any(any(array.dtype.kind == "c" for array in arrays))
         total = int(self.ranks.sum(np.array([ends[-1]], float))[0])
-        self.layout = Layout(
+        self.space = ArraySpace(
             self.ranks, ends[-1], total, np.dtype(complex if is_complex else float)
         )
 
@@ -80,7 +81,7 @@ class State:
 
     def norms_squared(self, values: Array) -> list[float]:
         """This rank's share, by field."""
-        return [self.layout.dot(values[entries], values[entries]).real for entries in self.slices]
+        return [np.vdot(values[entries], values[entries]).real for entries in self.slices]
 
 
 class Bounds:
@@ -91,7 +92,7 @@ class Bounds:
         if not (isinstance(bounds, (tuple, list)) and len(bounds) == 2):
             raise ValueError(f"bounds must be a pair (lower, upper), not {bounds!r}")
         self._given = [per_field(bound, len(state.fields), "a bound") for bound in bounds]
-        self._limits = np.empty((2, state.layout.size))
+        self._limits = np.empty((2, state.space.size))
         self.renew()
 
     def renew(self) -> None:

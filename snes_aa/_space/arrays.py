@@ -9,6 +9,8 @@ import numpy as np
 
 from . import entries
 from .entries import Array, view
+from .fields import Group
+from .ranks import Ranks
 from .space import Pair, Space
 
 
@@ -31,7 +33,8 @@ class ArrayVector:
         entries.write(out, self.values)
 
     def axpy(self, a: complex, x: Any) -> None:
-        self.waxpy(a, x, self)
+        if a:
+            self.waxpy(a, x, self)
 
     def axpby(self, a: complex, b: complex, x: Any) -> None:
         if b:
@@ -69,7 +72,7 @@ class ArrayColumns:
         unit = float(max(vector.real.max(initial=0), -vector.real.min(initial=0)))
         unit = unit or float(abs(vector).max(initial=0)) or 1.0
         scaled = np.divide(vector.conj(), unit, out=np.empty(len(vector), self.rows.dtype))
-        return self.rows.dot(scaled) * np.float64([unit])
+        return self.rows.dot(scaled) * np.array([unit])  # in double precision
 
     def add_to(self, out: Any, weights: Array, slots: Sequence[int]) -> None:
         if len(slots):
@@ -91,11 +94,32 @@ class ArraySpace(Space):
             a.products(view(b)) if isinstance(a, ArrayColumns) else np.vdot(view(b), view(a))
             for a, b in pairs
         ]
-        if not self.ranks.parallel:
-            return local
-        sums = self.ranks.sum(np.hstack(local).astype(self.dtype))
-        parts = np.split(sums, np.cumsum([np.size(each) for each in local[:-1]], dtype=int))
-        return [part.reshape(np.shape(each))[()] for part, each in zip(parts, local)]
+        return _reduce(self.ranks, local)
+
+
+class Slices:
+    """Fields whose entries are contiguous, so that their products need no masks."""
+
+    def __init__(self, ranks: Ranks, slices: Sequence[slice]) -> None:
+        self._ranks, self._slices, self.count = ranks, slices, len(slices)
+
+    def dots(self, groups: Sequence[Group]) -> list[Array]:
+        return _reduce(self._ranks, [self._products(a, bs) for a, bs in groups])
+
+    def _products(self, a: Any, bs: Sequence[Any]) -> Array:
+        """A product of matrices reads the columns once for all of the vectors."""
+        columns = a.rows.T if isinstance(a, ArrayColumns) else a.values
+        rows = (np.array([b.values for b in bs]) if len(bs) > 1 else bs[0].values[None]).conj()
+        return np.array([rows[:, field] @ columns[field] for field in self._slices])
+
+
+def _reduce(ranks: Ranks, local: list[Any]) -> list[Any]:
+    """The sum of each of these numbers or arrays over the ranks, in one reduction."""
+    if not ranks.parallel:
+        return local
+    sums = ranks.sum(np.concatenate([np.ravel(each) for each in local]))
+    parts = np.split(sums, np.cumsum([np.size(each) for each in local[:-1]], dtype=int))
+    return [part.reshape(np.shape(each))[()] for part, each in zip(parts, local)]
 
 
 class SingleSpace(ArraySpace):
