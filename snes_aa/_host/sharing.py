@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any, Callable
 
-from .._core.ranks import Ranks
+from .._space.ranks import Ranks
 
 # petsc4py keeps each as (function, args, kwargs) under these names, and the monitors as a list.
 ON_EVERY_RANK = "__function__", "__jacobian__"

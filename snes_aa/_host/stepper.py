@@ -48,4 +48,4 @@ def is_called_from_python() -> bool:
     outermost = sys._getframe()
     while outermost.f_back:
         outermost = outermost.f_back
-    return not outermost.f_globals.get("__name__", "").startswith("snes_aa._solve")
+    return not outermost.f_globals.get("__name__", "").startswith("snes_aa._snes")

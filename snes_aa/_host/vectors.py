@@ -56,6 +56,7 @@ class Nest:
     abs, conjugate = _leaf_by_leaf("abs", 0), _leaf_by_leaf("conjugate", 0)
     axpy, waxpy = _leaf_by_leaf("axpy", 1), _leaf_by_leaf("waxpy", 1)
     axpby = _leaf_by_leaf("axpby", 2)
+    shift, reciprocal = _leaf_by_leaf("shift", 1), _leaf_by_leaf("reciprocal", 0)
     pointwiseMult = _leaf_by_leaf("pointwiseMult", 0)
     pointwiseDivide = _leaf_by_leaf("pointwiseDivide", 0)
     pointwiseMin = _leaf_by_leaf("pointwiseMin", 0)
@@ -159,6 +160,14 @@ class VecSpace(Space):
         if result[0]:
             self.ranks.raise_together()
         return sums
+
+    def largest(self, vector: Vector) -> float:
+        """Of the magnitudes of the entries."""
+        return float(max(part.norm(PETSc.NormType.INFINITY) for part in _parts(vector)))
+
+    def total(self, vector: Vector) -> float:
+        """Of the magnitudes of the entries."""
+        return float(sum(part.norm(PETSc.NormType.N1) for part in _parts(vector)))
 
     @functools.cached_property
     def _flag(self) -> Any:

@@ -1,1 +1,1 @@
-"""`AANewton`. docs/newton.md gives the algorithm, and `constants` its thresholds."""
+"""`AANewton`. docs/newton.md describes the algorithm."""

@@ -7,15 +7,16 @@ It stops at a forcing term that is small beside the linearization error.
 from __future__ import annotations
 
 import collections
+import functools
 import math
 
-from .._host.layout import Array, Layout
+from .._host.vectors import VecSpace
+from .._space.space import Vector
 from .accuracy import ErrorWeights
 from .back_off import BackOff
 from .iteration import Iteration
 from .krylov import Forcing, LinearSystem
 from .linear import PETSC_RTOL, LinearSolver
-from .pairs import Pairs
 from .prices import Prices
 
 FORCING = 0.03  # of the linearization error, which the linear residual may add
@@ -29,19 +30,21 @@ REMEMBERED = 3  # the first so many steps of a solve serve later solves
 
 class Current:
     def __init__(
-        self, layout: Layout, linear: LinearSolver, prices: Prices, weights: ErrorWeights, m: int
+        self, space: VecSpace, linear: LinearSolver, prices: Prices, weights: ErrorWeights, m: int
     ) -> None:
-        self._layout, self._linear, self._prices, self._weights = layout, linear, prices, weights
-        self._pairs = Pairs(layout, 2 * m + 1)
-        self._steps = [
-            collections.deque[Array](maxlen=math.ceil(0.6 * m)) for _ in range(REMEMBERED)
-        ]
+        self._space, self._linear, self._prices, self._weights = space, linear, prices, weights
+        self._m = m
+        self._steps: list[list[Vector]] = [[] for _ in range(REMEMBERED)]  # by iteration
         self._curvatures: dict[int, float] = {}  # ‖F‖ after over ‖F‖² before, by iteration
         self._tries: dict[int, BackOff] = collections.defaultdict(BackOff)  # by iteration
         # On the present PC, its set-up counted in. A stale one has no uses.
         self._spent, self._uses = 0.0, 0
         self._has_drifted = False  # J, so that old factors do not solve at once
         self.savings = 0.0
+
+    @functools.cached_property
+    def _system(self) -> LinearSystem:
+        return LinearSystem(self._space, self._linear, self._weights, 2 * self._m + 1)
 
     def solve(self, iteration: Iteration, may_loosen: bool) -> None:
         """`may_loosen` if nobody but the line search has a say in a good step."""
@@ -57,13 +60,17 @@ class Current:
                 system = self.solve_cheaply(iteration, forcing, rate)
             if system is None and not self.solve_anew(iteration):
                 return
-            if index < REMEMBERED and self._guess_pays():
-                self._steps[index].append(iteration.y.array_r.copy())
+            if index < REMEMBERED and self._m and self._guess_pays():
+                self._remember(iteration.y, self._steps[index])
             if not iteration.search():
                 return
             self._report(iteration, system, is_loose=forcing.share > 0 and iteration.damping == 1)
             rate = iteration.norm / (before or 1.0)
             self._curvatures[index] = rate / (before or 1.0)
+
+    def _remember(self, step: Vector, steps: list[Vector]) -> None:
+        steps.append(self._space.vector() if len(steps) < 0.6 * self._m else steps.pop(0))
+        step.copy(steps[-1])
 
     def _report(self, iteration: Iteration, system: LinearSystem | None, is_loose: bool) -> None:
         """A loose step is first solved in full, if its error could show in the count or in x."""
@@ -76,7 +83,7 @@ class Current:
 
         def confirm() -> bool:  # for a test of the user's own, which may end before the goal
             has_moved = is_loose and self._refine(system, iteration)
-            return not has_moved or iteration.test(iteration.x.norm()) > 0
+            return not has_moved or iteration.test(iteration.x_norm()) > 0
 
         is_new = self._linear.matrix_state() == self._linear.pc_source
         note = f"{'new' if is_new else 'old'} PC, {system.applications} linear iterations"
@@ -114,7 +121,7 @@ class Current:
         if iteration.damping < 1 or not (linear.pc_source and linear.is_refinable()):
             return None
         keeps_pc, obeys_ksp = self._keeps_pc(rate), self._obeys_ksp(iteration)
-        guesses = [] if obeys_ksp or index == REMEMBERED else list(self._steps[index])
+        guesses = [] if obeys_ksp or index == REMEMBERED else self._steps[index]
         is_looser = (
             forcing.residual > MARGIN * max(linear.usual_share(), PETSC_RTOL) * iteration.norm
         )
@@ -125,11 +132,14 @@ class Current:
 
         if not keeps_pc:
             iteration.call(linear.set_up)
-        system = LinearSystem(iteration, self._layout, linear, self._weights, self._pairs)
-        system.start_from(guesses)
+        system = self._system
+        system.begin(iteration, guesses)
         newtons = prices.set_up + linear.iterations * prices.application
         budget = newtons / self._price_of_an_application() if keeps_pc else 4 * linear.iterations
-        is_solved = system.solve_as_told(budget) if obeys_ksp else system.solve(forcing, budget)
+        if obeys_ksp:
+            is_solved = system.solve_as_told(iteration, budget)
+        else:
+            is_solved = system.solve(iteration, forcing, budget)
 
         cost = system.applications * prices.application + system.calls * prices.overhead
         cost += 0.0 if keeps_pc else prices.set_up
@@ -139,7 +149,7 @@ class Current:
         self._has_drifted |= system.calls > 1
         if not is_solved:
             return None
-        iteration.y.array[:] = system.step
+        system.step.copy(iteration.y)
         return system
 
     def _keeps_pc(self, rate: float) -> bool:
@@ -175,16 +185,16 @@ class Current:
 
     def _refine(self, system: LinearSystem, iteration: Iteration) -> bool:
         """Move x to where the step leads if it is solved in full. Returns whether it has moved."""
-        linear, taken = self._linear, system.step
-        (norm,) = self._layout.norms(system.f)
+        linear, calls = self._linear, system.calls
         budget = system.applications + self._prices.set_up / self._price_of_an_application()
-        if not system.solve(self._in_full(iteration, norm), budget + linear.iterations):
-            iteration.f.array[:], iteration.norm = system.f, norm
+        in_full = self._in_full(iteration, system.f_norm)
+        if not system.solve(iteration, in_full, budget + linear.iterations):
+            iteration.restore_residual(system.f, system.f_norm)
             linear.solve_newtons(iteration)
-        elif system.step is taken:
+        elif system.calls == calls:
             return False
         else:
-            iteration.y.array[:] = system.step
-        iteration.x.array[:] = system.x - iteration.y.array_r
+            system.step.copy(iteration.y)
+        iteration.x.waxpy(-1, iteration.y, system.x)
         iteration.evaluate()
         return True

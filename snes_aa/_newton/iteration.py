@@ -7,11 +7,13 @@ from typing import Any, Callable
 
 from petsc4py import PETSc
 
-from .._core.record import Record
 from .._host import capi, compat, newtonls
 from .._host.compat import Reason
-from .._host.layout import Layout
 from .._host.line_search import LineSearch
+from .._host.vectors import VecSpace
+from .._methods.record import Record
+from .._space import entries
+from .._space.space import Vector
 from .prices import Prices
 
 _KSP_NANORINF = -9
@@ -25,18 +27,23 @@ class Iteration:
         self,
         snes: Any,
         members: Any,
-        layout: Layout,
-        search: LineSearch,
+        space: VecSpace,
+        copy_of_f: Vector | None,
         prices: Prices,
         record: Callable[[Record], None],
     ) -> None:
-        self.snes, self.members, self._search = snes, members, search
-        self.x, self.f, self.y = snes.getSolution(), snes.getFunction()[0], snes.getSolutionUpdate()
+        """`copy_of_f` stands in for the SNES's residual if only one of x and F is nested."""
+        self.snes, self.members, self._search = snes, members, LineSearch(snes)
+        self._x, self._y = snes.getSolution(), snes.getSolutionUpdate()
+        self.residual, self._copies_f = snes.getFunction()[0], copy_of_f is not None
+        self.x: Vector = space.view(self._x)
+        self.y: Vector = space.view(self._y)
+        self.f: Vector = space.view(self.residual) if copy_of_f is None else copy_of_f
         self.count = 0
         self.norm = self.step_norm = 0.0
         self.damping = 1.0  # of the last step
         self.jacobians = 0
-        self._record, self._ranks, self._prices = record, layout.ranks, prices
+        self._record, self._ranks, self._prices = record, space.ranks, prices
         self.call = compat.keep_numpy_error_state()
         self._logged = members.linear_iterations
 
@@ -46,7 +53,7 @@ class Iteration:
         members.step_failures = members.linear_failures = members.reason = 0
         if members.has_initial_function:
             members.has_initial_function = False
-            self.norm = self.f.norm()
+            self._read_residual()
         else:
             began = self._prices.now()
             self.evaluate()
@@ -58,17 +65,36 @@ class Iteration:
         return not members.reason
 
     def evaluate(self) -> None:
-        self.call(self.snes.computeFunction, self.x, self.f)
-        self.norm = self.f.norm()
+        self.call(self.snes.computeFunction, self._x, self.residual)
+        self._read_residual()
+
+    def _read_residual(self, norm: float | None = None) -> None:
+        self.norm = self.residual.norm() if norm is None else norm
+        if self._copies_f:
+            entries.write(self.f, entries.view(self.residual))
+
+    def restore_residual(self, f: Vector, norm: float) -> None:
+        """Make it that of an earlier point again."""
+        f.copy(self.f)
+        self.norm = norm
+        if self._copies_f:
+            entries.write(self.residual, entries.view(f))
+
+    def x_norm(self) -> float:
+        return float(self._x.norm())
+
+    def measure_step(self) -> None:
+        """Hear that x has moved by all of y, with no line search."""
+        self.step_norm, self.damping = self._y.norm(), 1.0
 
     def assemble(self) -> bool:
         snes, members = self.snes, self.members
         if members.update_hook:
             self.call(newtonls.call_update_hook, members.update_hook, snes, self.count)
-        self.norm = self.f.norm()  # a stored one, unless that hook has changed F
+            self._read_residual()  # the hook may have changed it
         prices, evaluations = self._prices, members.evaluations
         began = prices.now()
-        self.call(snes.computeJacobian, self.x, *snes.getJacobian()[:2])
+        self.call(snes.computeJacobian, self._x, *snes.getJacobian()[:2])
         prices.work["assembly"] = prices.now() - began
         prices.differences = members.evaluations - evaluations
         self.jacobians += 1
@@ -92,8 +118,9 @@ class Iteration:
     def search(self) -> bool:
         """x ← x − λ·y, by the user's line search."""
         members, before = self.members, self.norm
-        failure = self.call(self._search.apply, self.x, self.f, self.norm, self.y)
-        x_norm, self.norm, self.step_norm = self._search.norms()
+        failure = self.call(self._search.apply, self._x, self.residual, self.norm, self._y)
+        x_norm, norm, self.step_norm = self._search.norms()
+        self._read_residual(norm)
         self.damping = self._search.damping()
         if members.reason or not self._is_finite():
             return False
@@ -119,7 +146,7 @@ class Iteration:
         self.count += 1
         evaluations = self.snes.getFunctionEvaluations()
         self._record(Record(self.count, window, self.damping, gain, 1.0, evaluations, 1.0, note))
-        self.members.x_norm, self.members.step_norm = self.x.norm(), self.step_norm
+        self.members.x_norm, self.members.step_norm = self.x_norm(), self.step_norm
         self._show(self.members.x_norm, confirm)
 
     def _show(self, x_norm: float, confirm: Callable[[], bool] = lambda: True) -> None:
@@ -139,7 +166,7 @@ class Iteration:
             is_last = self.count >= members.max_it
             members.reason = reason or (Reason.DIVERGED_MAX_IT if is_last else members.reason)
             snes.setFunctionNorm(self.norm)
-            self.x.norm()  # FESTIM's monitor asks for it on one rank, and counts on the stored one
+            self.x_norm()  # FESTIM's monitor asks for it on one rank, and counts on the stored one
         if compat.TESTS_BEFORE_MONITORS:
             self.call(snes.monitor, self.count, self.norm)
 
@@ -160,8 +187,8 @@ class Iteration:
     def _is_local_minimum(self) -> bool:
         if capi.get("SNESGetObjective", self.snes, after=1):
             return False
-        gradient: PETSc.Vec = self.x.duplicate()
-        self.snes.getJacobian()[0].multTranspose(self.f, gradient)
+        gradient: PETSc.Vec = self._x.duplicate()
+        self.snes.getJacobian()[0].multTranspose(self.residual, gradient)
         length: Any = gradient.norm()
         gradient.destroy()
         return bool(length < _LOCAL_MINIMUM * self.norm)

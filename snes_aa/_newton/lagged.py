@@ -12,15 +12,17 @@ import functools
 import math
 from typing import NamedTuple
 
+from .._history.history import History
+from .._history.ridge_fit import RidgeFit
 from .._host.compat import Reason
-from .._host.layout import Array, Layout
+from .._host.vectors import VecSpace
+from .._space.space import Vector
 from . import speculation
 from .accuracy import ErrorWeights
 from .back_off import BackOff
 from .current import Current
 from .iteration import Iteration
 from .linear import LinearSolver
-from .pairs import Pairs
 from .prices import Prices
 from .rows import PROBES, RowTest
 
@@ -31,7 +33,7 @@ PC_ALONE = 2  # iterations of the KSP, up to which Anderson's steps do its work 
 
 class Progress(NamedTuple):
     rate: float  # of contraction
-    correction: Array | None = None  # M⁻¹F at the new iterate, if the rate has needed it
+    correction: Vector | None = None  # M⁻¹F at the new iterate, if the rate has needed it
     has_new_jacobian: bool = False
 
 
@@ -41,16 +43,21 @@ NONE = Progress(math.inf)
 class Lagged:
     def __init__(
         self,
-        layout: Layout,
+        space: VecSpace,
         linear: LinearSolver,
         prices: Prices,
         weights: ErrorWeights,
         current: Current,
         m: int,
     ) -> None:
-        self._layout, self._linear, self._prices = layout, linear, prices
-        self._weights, self._current, self._rows = weights, current, RowTest(layout, weights)
-        self._solves, self._steps = Pairs(layout, math.ceil(0.4 * m)), Pairs(layout, (m + 1) // 2)
+        self._space, self._linear, self._prices = space, linear, prices
+        self._weights, self._current, self._rows = weights, current, RowTest(space, weights)
+        self._solves, self._steps = (
+            History(space, size, RidgeFit(space, size), sigma=0.0)
+            for size in (math.ceil(0.4 * m), (m + 1) // 2)
+        )
+        self._first_f, self._x, self._correction = (space.vector() for _ in range(3))
+        self._work = space.vector(), space.vector()
         self._matrices: object = None  # as we last left them
         self._fewest, self._wasted = math.inf, 0.0  # steps in a solve, since the last Jacobian
         self._probed_at = 0  # the iteration at which the last solve needed a probe
@@ -59,9 +66,9 @@ class Lagged:
 
     def solve(self, iteration: Iteration) -> None:
         """Ends with a negative reason unless every equation has converged."""
-        first_f = iteration.f.array_r.copy()
-        self._rows.begin(first_f, iteration.goal / (iteration.norm or 1.0))
-        self._steps.clear()
+        iteration.f.copy(self._first_f)
+        self._rows.begin(iteration.f, iteration.goal / (iteration.norm or 1.0))
+        self._restart(None)
         self.is_newtons = True  # so far, step for step
         last = Progress(0.0) if self._matrices == self._linear.states(iteration.snes) else NONE
         while not iteration.members.reason:
@@ -79,11 +86,17 @@ class Lagged:
             self._solves.clear()
             return
         self._matrices = self._linear.states(iteration.snes)
-        change = self._linear.without_null_space(self._weights.first_x - iteration.x.array_r)
-        self._solves.add(change, first_f - iteration.f.array_r)
+        self._x.waxpy(-1, iteration.x, self._weights.first_x)
+        self._linear.remove_null_space(self._x)
+        self._first_f.axpy(-1, iteration.f)
+        self._solves.append(self._x, self._first_f)
         if not iteration.jacobians:
             self._fewest = min(self._fewest, iteration.count)
             self._wasted += iteration.count - self._fewest
+
+    def _restart(self, weights: Vector | None) -> None:
+        self._steps.clear()
+        self._steps.fitter.weigh(self._steps, weights)
 
     def _keeps_jacobian(self, iteration: Iteration, rate: float) -> bool:
         """While it contracts, and the steps that it has wasted or will cost less than a new one."""
@@ -99,79 +112,98 @@ class Lagged:
         pays = not iteration.count or waste <= prices.assembly + prices.set_up
         return pays and self._tries.allows_a_try()
 
-    def _anderson_step(self, iteration: Iteration, step: Array | None = None) -> Progress:
-        """A plain one, if `step` is given."""
-        pairs, gain = self._steps if iteration.count else self._solves, 1.0
-        if step is None:
-            combined, mean = pairs.fit(iteration.f.array_r)
-            (norm,) = self._layout.norms(mean)
-            if (correction := self._invert(iteration, mean, norm)) is None:
+    def _anderson_step(self, iteration: Iteration, correction: Vector | None) -> Progress:
+        """A plain one, if the `correction` is given."""
+        history, gain = self._steps if iteration.count else self._solves, 1.0
+        if correction is not None:
+            correction.copy(iteration.y)
+        else:
+            mean = self._work[0]
+            iteration.f.copy(mean)
+            iteration.y.set(0)
+            history.fitter.minimize(history, iteration.y, mean)
+            (norm,) = self._space.norms(mean)
+            if not self._invert(iteration, mean, norm):
                 return NONE
-            step, gain = combined + correction, min(norm / (iteration.norm or 1.0), 1.0)
-        note = "extrapolated guess, " if pairs.count and not iteration.count else ""
-        window = pairs.count
-        progress = self._try(iteration, step)
+            iteration.y.axpy(1, self._correction)
+            gain = min(norm / (iteration.norm or 1.0), 1.0)
+        window = len(history.slots)
+        note = "extrapolated guess, " if window and not iteration.count else ""
+        progress = self._try(iteration)
         if progress is not NONE:
             self.steps += 1
             confirm = functools.partial(self._confirm, iteration)
             iteration.report(f"{note}old Jacobian", confirm, window, gain)
         return progress
 
-    def _try(self, iteration: Iteration, step: Array) -> Progress:
-        """x ← x − step, with no line search. That is undone unless it contracts."""
-        x, f, before = iteration.x.array_r.copy(), iteration.f.array_r.copy(), iteration.norm
-        self._rows.leave(f)
-        probed = None
+    def _leave(self, iteration: Iteration) -> float:
+        """Keep the iterate from which a step is about to be taken. Returns its ‖F‖."""
+        iteration.x.copy(self._x)
+        self._rows.leave(iteration.f)
+        return iteration.norm
+
+    def _try(self, iteration: Iteration) -> Progress:
+        """x ← x − y, with no line search. That is undone unless it contracts."""
+        before, probed = self._leave(iteration), self._work[1]
+        has_probed = False
         if iteration.count + 1 == self._probed_at:  # first, since F's last call must be at x
-            probed = self._probe(iteration, x - step, step)
-        speculation.evaluate_at(iteration, x - step, self._layout)
-        iteration.y.array[:] = step
-        iteration.step_norm, iteration.damping = iteration.y.norm(), 1.0
-        progress = self._progress(iteration, step, f, before)
+            iteration.x.axpy(-1, iteration.y)
+            has_probed = self._probe(iteration)
+            iteration.f.copy(probed)
+        iteration.x.waxpy(-1, iteration.y, self._x)
+        speculation.evaluate(iteration, self._space.ranks)
+        iteration.measure_step()
+        if has_probed and iteration.norm < math.inf:
+            self._rows.see_probe(iteration.f, probed)
+        progress = self._progress(iteration, iteration.y, before)
         if not (progress.rate < CONTRACTION or _may_end(iteration, before)):
-            iteration.x.array[:] = x
+            self._x.copy(iteration.x)
             iteration.evaluate()  # the Jacobian's callback may count on what F stores
             return NONE
-        if probed is not None:
-            self._rows.see_probe(iteration.f.array_r, probed)
         self.is_newtons = False
         return progress
 
-    def _progress(self, iteration: Iteration, step: Array, f: Array, before: float) -> Progress:
-        """Of a step from the residual f, whose norm was `before`. The window takes it in."""
-        weights, new_f, now = self._steps.weights, iteration.f.array_r, iteration.norm
+    def _progress(self, iteration: Iteration, step: Vector, before: float) -> Progress:
+        """Of a step from a residual whose norm was `before`. The window takes it in."""
+        weights, now, (new, old) = self._steps.fitter.weights, iteration.norm, self._work
+        if not now < math.inf:
+            return NONE
         if weights is not None:
-            now, before = self._layout.norms(weights * new_f, weights * f)
+            new.pointwiseMult(weights, iteration.f)
+            old.pointwiseMult(weights, self._rows.before)
+            now, before = self._space.norms(new, old)
         if now < CONTRACTION * before or weights is not None or _may_end(iteration, before):
-            self._steps.add(step, f - new_f)
+            old.waxpy(-1, iteration.f, self._rows.before)
+            self._steps.append(step, old)
             return Progress(now / (before or 1.0))
         # Stiff rows can make ‖F‖ rise on the way to the root. The corrections show that way.
         self._steps.clear()
         is_cheap = self._linear.is_direct or self._applies_pc_alone()
-        if not is_cheap or (correction := self._invert(iteration, new_f, now)) is None:
+        if not (is_cheap and self._invert(iteration, iteration.f, now)):
             return NONE
-        return Progress(
-            self._layout.norms(correction)[0] / (iteration.step_norm or 1.0), correction
-        )
+        (length,) = self._space.norms(self._correction)
+        return Progress(length / (iteration.step_norm or 1.0), self._correction)
 
     def _applies_pc_alone(self) -> bool:
         return self._linear.iterations <= PC_ALONE and self._linear.pc_is_bare()
 
-    def _invert(self, iteration: Iteration, r: Array, norm: float) -> Array | None:
+    def _invert(self, iteration: Iteration, r: Vector, norm: float) -> bool:
+        """Whether the correction now holds M⁻¹r."""
         if not norm < math.inf:
-            return None
+            return False
         if self._applies_pc_alone():
-            return self._linear.apply_pc(iteration, r)
-        return self._linear.apply(iteration, r, _forcing(iteration, norm), math.inf)
+            self._linear.apply_pc(iteration, r, self._correction)
+            return True
+        rtol = _forcing(iteration, norm)
+        return self._linear.apply(iteration, r, self._correction, rtol, math.inf)
 
     def _newton_step(self, iteration: Iteration, keeps_pc: bool) -> Progress:
-        x, f, before = iteration.x.array_r.copy(), iteration.f.array_r.copy(), iteration.norm
+        before = self._leave(iteration)
         self._fewest, self._wasted = math.inf, 0.0
-        self._rows.leave(f)
-        self._steps.clear(self._steps.weights)
+        self._steps.clear()
         if not iteration.assemble():
             return NONE
-        if self._steps.weights is not None:
+        if self._steps.fitter.weights is not None:
             return self._mend_rows(iteration)
         current, linear, system = self._current, self._linear, None
         if keeps_pc and linear.is_direct:
@@ -188,7 +220,8 @@ class Lagged:
             return NONE
         progress = NONE
         if iteration.damping == 1:
-            progress = self._progress(iteration, x - iteration.x.array_r, f, before)
+            self._x.axpy(-1, iteration.x)
+            progress = self._progress(iteration, self._x, before)
         note = f"new Jacobian, {'old' if system else 'new'} PC"
         iteration.report(note, functools.partial(self._confirm, iteration))
         # The next step with this Jacobian would contract half as fast.
@@ -198,33 +231,37 @@ class Lagged:
         """Newton's step where ‖F‖ has met the test, and a line search would see only rounding."""
         if not self._current.solve_anew(iteration):
             return NONE
-        progress = self._try(iteration, iteration.y.array_r.copy())
+        progress = self._try(iteration)
         if progress is not NONE:
             iteration.report("new Jacobian, new PC", functools.partial(self._confirm, iteration))
         if not (progress.rate < CONTRACTION or iteration.members.reason):
             iteration.members.reason = Reason.DIVERGED_LOCAL_MIN
         return progress
 
-    def _probe(self, iteration: Iteration, x: Array, step: Array) -> Array:
-        speculation.evaluate_at(iteration, self._rows.probe_point(x, step), self._layout)
-        return iteration.f.array_r.copy()
+    def _probe(self, iteration: Iteration) -> bool:
+        """Move x a little, and return whether F has a value there."""
+        self._rows.move_to_probe(iteration.x, iteration.y)
+        speculation.evaluate(iteration, self._space.ranks)
+        return iteration.norm < math.inf
 
     def _confirm(self, iteration: Iteration) -> bool:
         """The user's test is met. If an equation fails ours, the steps to come are weighted."""
-        rows = self._rows
-        passes = self.is_newtons or rows.passes(iteration.f.array_r)
+        rows, f = self._rows, self._work[1]
+        passes = self.is_newtons or rows.passes(iteration.f)
         if not passes:
-            x, f = iteration.x.array_r.copy(), iteration.f.array_r.copy()
+            iteration.x.copy(self._x)
+            iteration.f.copy(f)
             for _ in range(PROBES):
-                rows.see_probe(f, self._probe(iteration, x, iteration.y.array_r))
+                if self._probe(iteration):
+                    rows.see_probe(f, iteration.f)
+                self._x.copy(iteration.x)
                 passes = rows.passes(f)
                 if passes or not rows.may_have_failed_by_chance():
                     break
-            iteration.x.array[:] = x
             iteration.evaluate()
         self._probed_at = iteration.count if rows.probes else 0
         if not passes:
-            self._steps.clear(rows.weights())
+            self._restart(rows.weights())
         return passes
 
 
@@ -238,5 +275,5 @@ def _forcing(iteration: Iteration, norm: float) -> float:
 
 def _may_end(iteration: Iteration, before: float) -> bool:
     """Whether the user's test has a say on this step, contraction or not."""
-    is_short = iteration.step_norm < iteration.stol * iteration.x.norm()
+    is_short = iteration.step_norm < iteration.stol * iteration.x_norm()
     return (is_short and iteration.norm < math.inf) or iteration.norm <= iteration.goal < before

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any
 
@@ -9,7 +10,11 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._host import capi, matrices
-from .._host.layout import Array, Layout
+from .._host.vectors import VecSpace
+from .._space import entries
+from .._space.entries import unwrap
+from .._space.space import Vector
+from .accuracy import mark_nonzeros
 from .iteration import Iteration
 from .prices import Prices
 
@@ -21,9 +26,9 @@ MISLEADING = 1e3  # the true residual over the KSP's tolerance
 class LinearSolver:
     """The KSP is left as it was found after every call, and none of them installs a hook."""
 
-    def __init__(self, layout: Layout, ksp: Any, prices: Prices) -> None:
-        self.ksp, self._prices, self._layout = ksp, prices, layout
-        self._in, self._out = layout.new_vec(), layout.new_vec()
+    def __init__(self, space: VecSpace, ksp: Any, prices: Prices) -> None:
+        self.ksp, self._prices, self._space = ksp, prices, space
+        self._product: Vector = space.vector()
         self.set_ups = 0
         self.last_rtol = PETSC_RTOL  # a hook on the KSP may have had the last word
         self.pc_source: tuple[int, int] | None = None  # the matrix of the PC, and its state then
@@ -31,7 +36,7 @@ class LinearSolver:
         self.is_direct = False
         self.iterations = 1  # in its last such solve
         self.leaves = 1.0  # the share of the true residual, over its tolerance if it has one
-        self._constrained: tuple[Array, Array] | None = None
+        self._constrained: float | None = None  # the count of such rows, once it is known
 
     def matrix_state(self) -> tuple[int, int]:
         matrix = self.ksp.getOperators()[1]
@@ -48,13 +53,10 @@ class LinearSolver:
         has_null_space = operator.getNullSpace() or operator.getTransposeNullSpace()
         return not has_null_space and self.matrix_state() == self.pc_source
 
-    def without_null_space(self, v: Array) -> Array:
+    def remove_null_space(self, v: Vector) -> None:
         """A program's test of convergence may have moved x along it, as to fix a pressure."""
         if null_space := self.ksp.getOperators()[0].getNullSpace():
-            self._out.array[:] = v
-            null_space.remove(self._out)
-            return self._out.array_r
-        return v
+            null_space.remove(unwrap(v))
 
     def see_set_ups(self, count: int) -> None:
         """Those of PETSc's loop."""
@@ -104,80 +106,103 @@ class LinearSolver:
         if is_loose:
             ksp.rtol = rtol
         try:
-            self._solve(iteration, iteration.f, iteration.y)
+            self._solve(iteration, iteration.residual, iteration.y)
         finally:
             ksp.rtol = own
         prices.work["solve"] = prices.now() - began
         if ksp.getConvergedReason() > 0 and iteration.norm:
             self._study(iteration, self.last_rtol)
             if is_loose:
-                iteration.y.copy(self._out)
-                iteration.y.array[:] = self._result(iteration.f.array_r)
+                self._solve_constrained_rows(iteration.f, iteration.y)
         return iteration.tolerates(ksp.getConvergedReason())
 
     def _study(self, iteration: Iteration, rtol: float) -> None:
         self.iterations = max(self.ksp.getIterationNumber(), 1)
-        self.ksp.getOperators()[0].mult(iteration.y, self._out)
-        self._out.axpy(-1, iteration.f)
-        norm: Any = self._out.norm()
-        self.leaves = norm / iteration.norm
+        self.leaves = self._space.distance(self.multiply(iteration.y), iteration.f) / iteration.norm
         self.is_direct = self.iterations == 1 and self.leaves < EXACT
         if self.has_tolerance() and not self.is_direct and 0 < rtol < 1:
             self.leaves /= rtol
         self._prices.learn(iteration.snes, self.iterations)
 
-    def _solve(self, iteration: Iteration, right: PETSc.Vec, out: PETSc.Vec) -> None:
-        iteration.call(self.ksp.solve, right, out)
+    def _solve(self, iteration: Iteration, right: Vector, out: Vector) -> None:
+        iteration.call(self.ksp.solve, unwrap(right), unwrap(out))
         self.last_rtol = self.ksp.rtol
         iteration.members.linear_iterations += self.ksp.getIterationNumber()
 
-    def apply(self, iteration: Iteration, r: Array, rtol: float, limit: float) -> Array | None:
-        """J⁻¹r by the KSP over the PC as it is, in at most `limit` iterations. None if it fails."""
+    def apply(
+        self, iteration: Iteration, r: Vector, out: Vector, rtol: float, limit: float
+    ) -> bool:
+        """Whether out = J⁻¹r, by the KSP over the PC as it is, in at most `limit` iterations."""
         ksp = self.ksp
         own_rtol, _, _, own_limit = ksp.getTolerances()
         raises = capi.flag("KSPGetErrorIfNotConverged", ksp)
-        self._in.array[:] = r
         try:
             matrices.reuse_pc(ksp, True)
             ksp.setTolerances(rtol=rtol, max_it=math.ceil(min(own_limit, limit)))
             if raises:
                 capi.call("KSPSetErrorIfNotConverged", ksp, False)
-            self._out.zeroEntries()
-            self._solve(iteration, self._in, self._out)
+            out.set(0)
+            self._solve(iteration, r, out)
         finally:
             matrices.reuse_pc(ksp, False)
             ksp.setTolerances(rtol=own_rtol, max_it=own_limit)
             if raises:
                 capi.call("KSPSetErrorIfNotConverged", ksp, True)
-        return self._result(r) if ksp.getConvergedReason() > 0 else None
+        if ksp.getConvergedReason() <= 0:
+            return False
+        self._solve_constrained_rows(r, out)
+        return True
 
-    def apply_pc(self, iteration: Iteration, r: Array) -> Array:
-        """M⁻¹r, where the matrix is still that of the PC."""
-        self._in.array[:] = r
-        iteration.call(self.ksp.getPC().apply, self._in, self._out)
-        return self._result(r)
+    def apply_pc(self, iteration: Iteration, r: Vector, out: Vector) -> None:
+        """out = M⁻¹r, where the matrix is still that of the PC."""
+        iteration.call(self.ksp.getPC().apply, unwrap(r), unwrap(out))
+        self._solve_constrained_rows(r, out)
 
-    def _result(self, r: Array) -> Array:
+    def _solve_constrained_rows(self, r: Vector, out: Vector) -> None:
         """A solver leaks into a boundary value, and one of 0 would never be accurate."""
-        result: Array = self._out.array_r.copy()
+        free, inverse = self._masks
         if self._constrained is None:
-            self._constrained = self._rows_with_only_a_diagonal()
-        rows, diagonal = self._constrained
-        if len(rows):
-            result[rows] = r[rows] / diagonal
-        return result
+            self._constrained = self._find_constrained_rows(free, inverse)
+        if self._constrained:
+            self._product.pointwiseMult(inverse, r)
+            out.pointwiseMult(free, out)
+            out.axpy(1, self._product)
 
-    def _rows_with_only_a_diagonal(self) -> tuple[Array, Array]:
-        signs, diagonal = self._layout.random_signs[0], self.diagonal()
-        rows = np.flatnonzero((self.multiply(signs) == diagonal * signs) & (diagonal != 0))
-        return rows, diagonal[rows]
+    def _find_constrained_rows(self, free: Vector, inverse: Vector) -> float:
+        """Count the rows with only a diagonal. `free` marks the rest, and `inverse` solves these."""
+        signs, marks = self.random_signs[0], self._product
+        self.diagonal(inverse)
+        free.pointwiseMult(inverse, signs)
+        free.axpy(-1, self.multiply(signs))
+        mark_nonzeros(free, marks)
+        free.axpby(-1, 0, marks)
+        free.shift(1)
+        inverse.reciprocal()
+        inverse.pointwiseMult(free, inverse)
+        inverse.copy(free)
+        mark_nonzeros(free, marks)
+        free.axpby(-1, 0, marks)
+        free.shift(1)
+        return self._space.total(marks)
 
-    def multiply(self, v: Array) -> Array:
-        """J·v, until the next call."""
-        self._in.array[:] = v
-        self.ksp.getOperators()[0].mult(self._in, self._out)
-        return self._out.array_r
+    @functools.cached_property
+    def _masks(self) -> tuple[Vector, Vector]:
+        return self._space.vector(), self._space.vector()
 
-    def diagonal(self) -> Array:
-        self.ksp.getOperators()[0].getDiagonal(self._out)
-        return self._out.array_r.copy()
+    @functools.cached_property
+    def random_signs(self) -> list[Vector]:
+        """Two vectors of numbers between ½ and 1 in size, the same in every run."""
+        space = self._space
+        values = np.random.default_rng(space.ranks.rank).uniform(-0.5, 0.5, (2, space.size))
+        signs = [space.vector() for _ in values]
+        for vector, row in zip(signs, values):
+            entries.write(vector, (row + np.copysign(0.5, row)).astype(np.float32))
+        return signs
+
+    def multiply(self, v: Vector) -> Vector:
+        """J·v, which holds until the next call of this object."""
+        self.ksp.getOperators()[0].mult(unwrap(v), unwrap(self._product))
+        return self._product
+
+    def diagonal(self, out: Vector) -> None:
+        self.ksp.getOperators()[0].getDiagonal(unwrap(out))

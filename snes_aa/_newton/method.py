@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
 
-from .._core.record import Record
-from .._host import bounds, fields, memory, newtonls, stepper
+from .._host import bounds, fields, newtonls, stepper
 from .._host.compat import DIVERGED_USER
-from .._host.layout import Layout
 from .._host.line_search import LineSearch
+from .._host.vectors import VecSpace
 from .._host.vinewtonrsls import ReducedSpace
+from .._methods.record import Record
 from . import limits
 from .accuracy import ErrorWeights
 from .back_off import BackOff
@@ -27,59 +27,71 @@ from .settings import NewtonSettings
 _TRIAL = 4  # solves without a gain, before we stand aside
 
 
+class Verdict(NamedTuple):
+    """How a solve differed from what the settings ask for, and why."""
+
+    how: str = ""
+    why: str = ""
+
+
 class Newton:
     def __init__(self, settings: NewtonSettings, snes: PETSc.SNES, x: PETSc.Vec) -> None:
-        self._settings, self.layout = settings, Layout(x)
-        layout, m = self.layout, settings.window
-        memory.require(layout, settings.name, 6 * m + 16, 2 * m)
-        self._prices = prices = Prices(settings.jacobian_cost, layout)
-        self._linear = linear = LinearSolver(layout, snes.getKSP(), prices)
-        self._weights = weights = ErrorWeights(layout, fields.interlaced(snes, x))
-        self._current = Current(layout, linear, prices, weights, m)
+        self._settings, self.space = settings, VecSpace(x)
+        space, m = self.space, settings.window
+        space.require(settings.name, 6 * m + 32, 2 * m)
+        self._copy_of_f = None if space.fits(snes.getFunction()[0]) else space.vector()
+        self._prices = prices = Prices(settings.jacobian_cost, space)
+        self._linear = linear = LinearSolver(space, snes.getKSP(), prices)
+        self._weights = weights = ErrorWeights(space, fields.interlaced(snes, x))
+        self._current = Current(space, linear, prices, weights, m)
         self._lagged: Lagged | None = None
         if settings.jacobian == "lagged":
-            self._lagged = Lagged(layout, linear, prices, weights, self._current, m)
+            self._lagged = Lagged(space, linear, prices, weights, self._current, m)
         self._current_tries, self._lagged_tries = BackOff(_TRIAL), BackOff()
-        self._bounds = bounds.Bounds(layout)
+        self._bounds = bounds.Bounds(space)
         self._reduced_space: ReducedSpace | None = None
-        self.verdict = ""  # on the last solve
+        self.verdict = Verdict()  # on the last solve
         self._solves = self._iterations = self._jacobians = self._uncounted = 0
 
     def destroy(self) -> None:
         if self._reduced_space is not None:
             self._reduced_space.destroy()
         self._linear.ksp.destroy()  # our reference alone
-        self.layout.destroy()
+        self.space.destroy()
 
     def solve(self, snes: Any, members: Any, x: PETSc.Vec, records: list[Record]) -> None:
         self._records = records
         if bounds.exist(snes, members):
-            self.verdict = "solved as by vinewtonrsls: the matrix changes with the active set"
+            self.verdict = Verdict(
+                "solved as by vinewtonrsls", "the matrix changes with the active set"
+            )
             self._solve_alone(snes, members, box=self._bounds.read(snes))
         elif why := limits.why_unrecorded(snes, members, x, self._settings):
-            self.verdict = f"solved as by newtonls: {why}"
+            self.verdict = Verdict("solved as by newtonls", why)
             newtonls.solve(snes)
             self._count_native(snes, snes.getIterationNumber())
         elif why := limits.why_alone(snes, self._linear.ksp) or self._solve(snes, members):
-            self.verdict = f"solved as by newtonls: {why}"
+            self.verdict = Verdict("solved as by newtonls", why)
             self._solve_alone(snes, members)
         self._solves += 1
         self._iterations += snes.getIterationNumber()
 
     def _solve(self, snes: Any, members: Any) -> str:
         """Returns why PETSc's loop has to, if it has."""
-        self.verdict = ""
+        self.verdict = Verdict()
         lagged = self._lagged
         if lagged and not self._takes_good_steps_whole(snes, members):
-            lagged, self.verdict = None, "not lagged: the line search or a hook has a say in a step"
+            why = "the line search or a hook has a say in a step"
+            lagged, self.verdict = None, Verdict("not lagged", why)
         elif lagged and not self._lagged_tries.allows_a_try():
-            lagged, self.verdict = None, "not lagged: that has failed in earlier solves"
+            lagged, self.verdict = None, Verdict("not lagged", "that has failed in earlier solves")
         if not (lagged or self._current_tries.allows_a_try()):
             return "our linear solves have been no cheaper"
 
-        search = LineSearch(snes)
-        iteration = Iteration(snes, members, self.layout, search, self._prices, self._record)
-        self._weights.first_x[:] = iteration.x.array_r
+        iteration = Iteration(
+            snes, members, self.space, self._copy_of_f, self._prices, self._record
+        )
+        iteration.x.copy(self._weights.first_x)
         try:
             with np.errstate(all="ignore"):  # the norms reveal what is not finite
                 if not iteration.begin():
@@ -94,7 +106,7 @@ class Newton:
             self._jacobians += iteration.jacobians
 
     def _takes_good_steps_whole(self, snes: Any, members: Any) -> bool:
-        has_hook = self.layout.ranks.any(bool(members.update_hook))
+        has_hook = self.space.ranks.any(bool(members.update_hook))
         return not has_hook and LineSearch(snes).takes_good_steps_whole()
 
     def _solve_lagged(self, lagged: Lagged, iteration: Iteration) -> str:
@@ -103,7 +115,7 @@ class Newton:
         self._lagged_tries.see(members.reason > 0)
         if members.reason > 0 or members.reason == DIVERGED_USER or lagged.is_newtons:
             return ""
-        iteration.x.array[:] = self._weights.first_x
+        self._weights.first_x.copy(iteration.x)
         members.domain_error = members.jacobian_domain_error = False
         self._records.clear()
         return "the lagged steps have failed, and it has begun again"
@@ -111,7 +123,7 @@ class Newton:
     def _record(self, record: Record) -> None:
         self._records.append(record)
         if self._settings.monitor:
-            PETSc.Sys.Print(record, comm=self.layout.template.getComm())
+            PETSc.Sys.Print(record, comm=self.space.template.getComm())
 
     def _solve_alone(self, snes: Any, members: Any, box: list[PETSc.Vec] | None = None) -> None:
         """PETSc's loop, with the user's whole budget. We only write the records."""
@@ -172,4 +184,4 @@ class Newton:
             lines.append(f"without the Jacobians and set-ups of {self._uncounted} solves")
         if self._prices.jacobian:
             lines.append(f"a Jacobian is taken to cost {self._prices.jacobian:.1f} iterations")
-        return [*lines, self.verdict] if self.verdict else lines
+        return [*lines, ": ".join(self.verdict)] if self.verdict.why else lines

@@ -12,7 +12,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._host import matrices, stepper
-from .._host.layout import Layout
+from .._space.space import Space
 
 _FLOP = 0.6  # of a sparse kernel
 _FUNCTION, _ASSEMBLY = 15.0, 55.0  # for each nonzero of the matrix, by finite elements
@@ -28,14 +28,14 @@ _UNKNOWN_FILL = 8.0  # of a factorization that reports nothing
 
 
 class Prices:
-    def __init__(self, given: float | str, layout: Layout) -> None:
-        self._given, self._layout = given, layout
+    def __init__(self, given: float | str, space: Space) -> None:
+        self._given, self._space = given, space
         self.now = time.perf_counter if given == "measured" else PETSc.Log.getFlops
         self.work = dict.fromkeys(("function", "assembly", "set_up", "solve"), 0.0)  # by `now`
         self.differences = 0  # evaluations of F in the last assembly
         self.function = self.assembly = self.set_up = 0.0
         self.application = 1.0  # of the PC, with a product by the matrix
-        self.overhead = _OUR_STEP * layout.comm.size + _OUR_ROW * layout.global_size
+        self.overhead = _OUR_STEP * space.ranks.size + _OUR_ROW * space.global_size
         self._occasions = 0
 
     @property
@@ -54,7 +54,7 @@ class Prices:
         if self._occasions not in (1, 2, 8):  # the first pays for symbolic work too
             return
         unit = 1e9 if self._given == "measured" else _FLOP
-        work = unit * self._layout.ranks.sum(np.array(list(self.work.values())))
+        work = unit * self._space.ranks.sum(np.array(list(self.work.values())))
         self.function, self.assembly, self.set_up, solve = work.tolist()
         self.application = max(solve / iterations, 1.0)
         if self._given == "measured":
@@ -70,13 +70,13 @@ class Prices:
         """Few count their flops, and none its traffic."""
         if snes.getDM().getType() == "da":
             nonzeros *= _STENCIL
-        call = _CALLBACK * self._layout.comm.size if stepper.is_called_from_python() else 0.0
+        call = _CALLBACK * self._space.ranks.size if stepper.is_called_from_python() else 0.0
         function = _FUNCTION * nonzeros + call
         self.function += function
         self.assembly += _ASSEMBLY * nonzeros + 2 * call + self.differences * function
 
     def _add_uncounted(self, pc: Any, nonzeros: float) -> None:
-        rows, kind = self._layout.global_size, pc.getType()
+        rows, kind = self._space.global_size, pc.getType()
         product = 2 * _FLOP * nonzeros
         if kind in ("lu", "cholesky") and pc.getFactorSolverType() != "petsc":
             entries, flops = matrices.factorization(pc) or (_UNKNOWN_FILL * nonzeros, 0.0)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._host.layout import Array, Layout
+from .._host.vectors import VecSpace
+from .._space import entries
+from .._space.space import Vector
 from . import accuracy
 from .accuracy import ErrorWeights
 
@@ -17,46 +19,61 @@ _BY_CHANCE = 0.01  # of the rows; if more fail, another probe will not help
 class RowTest:
     """An equation passes if it has fallen far, or if a harmless change of x changes it by more."""
 
-    def __init__(self, layout: Layout, weights: ErrorWeights) -> None:
-        self._layout, self._weights = layout, weights
-        random = np.random.default_rng(layout.comm.rank)
-        self._shares = random.random((PROBES, layout.size), np.float32)
+    def __init__(self, space: VecSpace, weights: ErrorWeights) -> None:
+        self._space, self._weights = space, weights
+        random = np.random.default_rng(space.ranks.rank)
+        self._shares = random.random((PROBES, space.size), np.float32)
+        self.before: Vector = space.vector()  # F, where the last step began
+        self._fallen, self._responses = space.vector(), space.vector()
+        self._work = space.vector(), space.vector()
 
-    def begin(self, f: Array, rtol: float) -> None:
+    def begin(self, f: Vector, rtol: float) -> None:
         self._rtol = accuracy.effective(rtol)
-        self._before, self._first = f, abs(f)
-        self._responses = np.zeros_like(self._first)
-        self.probes = self._failures = 0
+        accuracy.magnitude(f, self._fallen, _SLACK * self._rtol)
+        self.leave(f)
+        self.probes, self._failures = 0, 0.0
 
-    def leave(self, f: Array) -> None:
+    def leave(self, f: Vector) -> None:
         """Hear of an iterate from which a step is taken. Its probes say nothing of the next."""
-        self._before = f
-        self._responses[:] = 0
+        f.copy(self.before)
+        self._responses.set(0)
 
-    def probe_point(self, x: Array, step: Array) -> Array:
+    def move_to_probe(self, x: Vector, step: Vector) -> None:
         """A little further the way of the step, since behind x may lie a penalty that it leaves."""
-        sizes = self._weights.allowed(x, self._rtol)
-        sizes *= self._shares[self.probes % PROBES]
-        sizes *= _SLACK
+        allowed = self._work[0]
+        allowed.set(0)
+        self._weights.allow(x, self._rtol, allowed)
+        sizes = entries.view(allowed).real * self._shares[self.probes % PROBES] * _SLACK
         self.probes += 1
-        way = np.where(sizes < abs(x), -step.real, x.real)  # but never across 0
-        return x + np.copysign(sizes, way + 0.0)
+        point = entries.read(x)
+        way = np.where(sizes < abs(point), -entries.view(step).real, point.real)  # never across 0
+        entries.write(x, point + np.copysign(sizes, way + 0.0))
 
-    def see_probe(self, f: Array, probed: Array) -> None:
-        np.fmax(self._responses, abs(probed - f), out=self._responses)  # a refused one is NaN
+    def see_probe(self, f: Vector, probed: Vector) -> None:
+        response = self._work[0]
+        response.waxpy(-1, f, probed)
+        response.abs()
+        self._responses.pointwiseMax(self._responses, response)
 
-    def weights(self) -> Array:
-        return accuracy.reciprocal(np.maximum(_SLACK * self._rtol * self._first, self._responses))
+    def weights(self) -> Vector:
+        """They hold until the next call of this object."""
+        self._work[0].pointwiseMax(self._fallen, self._responses)
+        accuracy.invert(self._work[0])
+        return self._work[0]
 
-    def passes(self, f: Array) -> bool:
-        sizes = abs(f)
-        rows = np.flatnonzero(~(sizes <= self._responses))
-        sizes = sizes[rows]
-        has_fallen = sizes <= _SLACK * self._rtol * self._first[rows]
-        is_moving = abs(f[rows] - self._before[rows]) >= _UNTOUCHED * sizes
-        failures = np.count_nonzero(~(has_fallen & is_moving))
-        self._failures = self._layout.ranks.sum(np.array([failures], float))[0]
+    def passes(self, f: Vector) -> bool:
+        size, allowed = self._work
+        allowed.waxpy(-1, self.before, f)
+        allowed.abs()
+        allowed.scale(1 / _UNTOUCHED)
+        allowed.pointwiseMin(allowed, self._fallen)
+        allowed.pointwiseMax(allowed, self._responses)
+        accuracy.magnitude(f, size)
+        allowed.pointwiseMin(allowed, size)
+        size.axpy(-1, allowed)
+        accuracy.mark_nonzeros(size, allowed)
+        self._failures = self._space.total(allowed)
         return not self._failures
 
     def may_have_failed_by_chance(self) -> bool:
-        return self._failures <= max(_BY_CHANCE * self._layout.global_size, 1)
+        return self._failures <= max(_BY_CHANCE * self._space.global_size, 1)

@@ -8,26 +8,25 @@ from petsc4py import PETSc
 
 from .._host import capi, locks
 from .._host.compat import original_exception
-from .._host.layout import Array, Layout
+from .._space.ranks import Ranks
 from .iteration import Iteration
 
 
-def evaluate_at(iteration: Iteration, x: Array, layout: Layout) -> None:
+def evaluate(iteration: Iteration, ranks: Ranks) -> None:
     """The norm is NaN if F flags its domain, sets a reason or raises. That leaves no other trace.
 
     An interrupt or a timeout can come as any exception. Unlike a refusal, it does not come again
     at the same point, and so it reaches the caller.
     """
     members = iteration.members
-    iteration.x.array[:] = x
     error = _attempt(iteration)
     if error is not None:
         is_interrupt = isinstance(error, TimeoutError) or not isinstance(error, Exception)
-        if layout.ranks.any(is_interrupt) or _attempt(iteration) is None:
+        if ranks.any(is_interrupt) or _attempt(iteration) is None:
             raise error
-    if error is not None or layout.ranks.any(bool(members.reason)) or not iteration.norm < math.inf:
-        iteration.f.set(0)
-        iteration.f.array[:] = iteration.norm = math.nan
+    if error is not None or ranks.any(bool(members.reason)) or not iteration.norm < math.inf:
+        iteration.residual.set(0)
+        iteration.norm = math.nan
     members.domain_error, members.reason = False, 0
 
 
@@ -37,7 +36,7 @@ def _attempt(iteration: Iteration) -> BaseException | None:
         iteration.evaluate()
     except BaseException as error:
         original = original_exception(error)
-        locks.unlock(iteration.x)
+        locks.unlock(iteration.snes.getSolution())
         locks.unlock_argument(original)
         return original
     finally:

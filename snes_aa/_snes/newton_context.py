@@ -9,6 +9,7 @@ from petsc4py import PETSc
 
 from .._host import bounds, compat, jacobian, locks, newtonls, private, sharing
 from .._host.line_search import LineSearch
+from .._host.vectors import shape_of
 from .context import Solver
 
 
@@ -61,24 +62,26 @@ class NewtonSolver(Solver):
 
     @property
     def _work(self) -> tuple[float, float]:
-        """For the launcher, as is the next."""
+        """The Jacobians and set-ups so far, which the launcher reports."""
         return self._method.work if self._method else (0, 0)
 
     @property
     def _remark(self) -> str:
-        return self._method.verdict.rpartition(": ")[2] if self._method else ""
+        """Why the last solve was not as the settings ask, which the launcher reports."""
+        return self._method.verdict.why if self._method else ""
 
     def _describe(self) -> list[str]:
         return [*self._settings.describe(), *(self._method.describe() if self._method else [])]
 
     def _solve(self, snes: Any, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
-        key = self._settings, x.getType(), x.getOwnershipRanges().tobytes(), snes.getKSP().handle
+        shapes = [(vec.getType(), shape_of(vec)) for vec in (x, snes.getFunction()[0])]
+        key = self._settings, shapes, snes.getKSP().handle
         if key != self._key:
             self.reset(snes)
             jacobian.set_up_as_newtonls(snes)  # our type may be newer than the set-up
             self._method, self._key = self._make_method(self._settings, snes, x), key
         self.records = []
-        ranks = self._method.layout.ranks
+        ranks = self._method.space.ranks
         # Under -snes_error_if_not_converged, SNESSolve raises once we have returned.
         raises = snes.getErrorIfNotConverged()
         snes.setErrorIfNotConverged(False)
