@@ -169,7 +169,7 @@ class LinearSolver:
             out.axpy(1, self._product)
 
     def _find_constrained_rows(self, free: Vector, inverse: Vector) -> float:
-        """Count the rows with only a diagonal. `free` marks the rest, and `inverse` solves these."""
+        """Count the rows with only a diagonal. `inverse` solves them; `free` marks the rest."""
         signs, marks = self.random_signs[0], self._product
         self.diagonal(inverse)
         free.pointwiseMult(inverse, signs)

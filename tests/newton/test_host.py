@@ -7,7 +7,17 @@ import pytest
 from petsc4py import PETSc
 
 from bratu import Bratu
-from helpers import IS_COMPLEX, WORLD, notes, one_rank, python, raised, whole
+from helpers import (
+    IS_COMPLEX,
+    WORLD,
+    clear_options,
+    notes,
+    one_rank,
+    python,
+    raised,
+    set_options,
+    whole,
+)
 from sequences import DIRECT, EAGER, LAGGED, NEWTON, OURS, march, reaction, start
 
 MODES = pytest.mark.parametrize("ours", [EAGER, LAGGED], ids=["current", "lagged"])
@@ -165,3 +175,31 @@ def test_a_fully_implicit_runge_kutta_method(ours):
         return run.solution
 
     np.testing.assert_allclose(final(ours), final(NEWTON), rtol=1e-7)
+
+
+def blocks(solver, options, is_x_nested, is_f_nested):
+    """Eight steps of two coupled fields, in the blocks of a nest or in one plain Vec."""
+    clear_options()
+    problem, snes = reaction(), PETSc.SNES().create()
+    plain = problem.attach(snes)
+    own = plain.getLocalSize()
+    parts = [PETSc.Vec().createMPI((size, None)) for size in (own // 3, own - own // 3)]
+    nest = PETSc.Vec().createNest(parts)
+    nest.array[:] = plain.array_r
+    x = nest if is_x_nested else plain
+    snes.setFunction(problem.residual, (nest if is_f_nested else plain).duplicate())
+    set_options(f"{solver} {options}")
+    snes.setFromOptions()
+    for _ in range(8):
+        snes.solve(None, x)
+        assert snes.getConvergedReason() > 0
+        problem.before = whole(x)
+    return np.array(problem.points)
+
+
+@MODES
+@pytest.mark.parametrize("is_f_nested", [True, False])
+def test_a_nest_takes_the_steps_of_a_plain_vec(ours, is_f_nested):
+    options = f"{DIRECT} -snes_linesearch_type basic"
+    plain, nested = blocks(ours, options, False, False), blocks(ours, options, True, is_f_nested)
+    np.testing.assert_allclose(nested, plain, rtol=1e-7)

@@ -1,6 +1,7 @@
 """AANewton beside newtonls."""
 
 import ctypes
+import re
 
 import numpy as np
 import pytest
@@ -441,3 +442,43 @@ def test_a_huge_first_residual_leaves_no_more_error_than_under_newton(limit):
     ours.assert_solved()
     ours.assert_consistent()
     assert abs(ours.solution - exact).max() <= 10 * abs(newton.solution - exact).max()
+
+
+@one_rank
+def test_a_loose_step_that_turns_out_to_be_the_last_is_solved_in_full():
+    """The earlier solves are nonlinear, and so promise a second step. The last is linear."""
+    a, state = second_difference(30), {"cubic": 300.0, "shift": 0.0}
+    system = System(
+        lambda u: a @ u + state["shift"] * u + state["cubic"] * u**3 - state["load"],
+        np.zeros(30),
+        lambda u: a + np.diag(state["shift"] + 3 * state["cubic"] * u * u),
+    )
+    run = start(system, EAGER, DIRECT)
+    for state["load"] in (1.0, 1.1, 1.2):
+        run.run()
+    state.update(cubic=0.0, shift=9.0, load=1.3 + np.cos(np.arange(30)) / 100)
+    assert run.run().iterations == 1 and "old PC" in notes(run)
+    exact = np.linalg.solve(a + 9 * np.eye(30), state["load"])
+    np.testing.assert_allclose(run.solution, exact, rtol=1e-8)
+
+
+@one_rank
+def test_the_pc_is_renewed_long_before_a_solve_costs_as_much_as_a_set_up():
+    a, shifts = second_difference(60) / 1000, np.zeros(60)
+    system = System(lambda u: a @ u + shifts * u - 1, np.zeros(60), lambda u: a + np.diag(shifts))
+    run, counts = start(system, f"{OURS} -snes_aa_jacobian_cost 60", DIRECT), []
+    for step in range(60):
+        shifts[:] = (1 + np.linspace(0, 0.06, 60)) ** step
+        counts.append(run.run().snes.getLinearSolveIterations())
+    assert counts.count(1) < 10 and max(counts) <= 6
+
+
+@one_rank
+@pytest.mark.skipif(not PETSc.Sys.hasExternalPackage("mumps"), reason="needs MUMPS")
+def test_an_external_factorization_is_priced_like_petscs_own_whose_flops_are_counted(capfd):
+    def price(package):
+        options = f"-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type {package} -snes_view"
+        start(Bratu((60, 60), 6.0), OURS, options).run()
+        return float(re.search(r"taken to cost (\S+)", capfd.readouterr().out)[1])
+
+    assert 1 / 3 < price("mumps") / price("petsc") < 3
