@@ -57,7 +57,7 @@ class Gram:
         # One solve with [ΔRᴴr | I] gives γ, and the inverse for a condition estimate.
         self._sides = np.eye(size, size + 1, 1, dtype=space.dtype)
         self._peak = 0.0  # the largest ‖r‖ since ΔRᴴr was computed afresh
-        self._stable = GramSchmidt(space)
+        self._stable = GramSchmidt(space.dtype)
         self._resize(0)
 
     def _resize(self, used: int) -> None:
@@ -198,7 +198,7 @@ class Gram:
         return solve_triangle(kept, factor)
 
     def _factor(self, slots: list[int], norm: float) -> Array | None:
-        """From the Gram matrix, and so good up to the resolvable condition. None if out of range."""
+        """From the Gram matrix, and so good up to the resolvable condition. It may be None."""
         space, gram = self._space, np.eye(len(slots) + 1, dtype=self._space.dtype)
         gram[:-1, :-1] = self.matrix[np.ix_(slots, slots)]
         gram[:-1, -1] = self.right[slots] / norm

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from .._space.entries import Array
-from .._space.space import Space
 from .history import NO_FIT, Fit, History
 
 _PASSES = 4  # a vector that has not come free of the columns by then lies in their span
@@ -21,10 +20,9 @@ class GramSchmidt:
     that the condition of ΔR leaves. The Gram matrix has done the work of the first pass.
     """
 
-    def __init__(self, space: Space) -> None:
-        self._space = space
+    def __init__(self, dtype: np.dtype[Any]) -> None:
         self.slots: list[int] = []  # of the columns of R, newest first
-        self._columns: Array = np.zeros((0, 0), space.dtype)
+        self._columns: Array = np.zeros((0, 0), dtype)
 
     def remove(self, slot: int) -> None:
         self._columns = np.delete(self._columns, self.slots.index(slot), axis=1)
@@ -32,53 +30,62 @@ class GramSchmidt:
 
     def factor(self, history: Any, slots: list[int], limit: float) -> tuple[list[int], Array]:
         """The independent ones of these slots, newest first, and R of [their ΔR | r]."""
-        gram, space = history.fitter, self._space
+        gram = history.fitter
         for slot in set(self.slots).difference(slots):
             self.remove(slot)
         factor = triangle(self._columns)
         for slot in [slot for slot in reversed(slots) if slot not in self.slots]:
-            column, length = history.delta_r[slot], 1 / gram.scales[slot]
-            length = length if length < math.inf else space.norms(column)[0]
-            space.spare.set(0)
-            history.delta_r.add_to(space.spare, np.ones(1), [slot])
-            grown = self._append(history, factor, length, gram.matrix[self.slots, slot])
+            length = 1 / gram.scales[slot]
+            length = length if length < math.inf else history.space.norms(history.delta_r[slot])[0]
+            grown = self._append(history, factor, slot, length, gram.matrix[self.slots, slot])
             known = [*self.slots, slot]
             order = [known.index(each) for each in slots if each in known]
             columns, factor = drop_dependent(triangle(grown[:, order]), limit, len(order))
             self.slots = [known[order[column]] for column in columns]
         self._columns = factor
-        history.r.copy(space.spare)
         cosines = gram.right[self.slots] / (history.norm or 1.0)
-        return list(self.slots), self._append(history, factor, history.norm, cosines)
+        return list(self.slots), self._append(history, factor, None, history.norm, cosines)
 
-    def _append(self, history: History[Any], factor: Array, length: float, cosines: Array) -> Array:
-        """R with a last column for the spare vector, whose length and cosines with ΔR are given."""
-        work, count = self._space.spare, len(factor)
+    def _append(
+        self, history: History[Any], factor: Array, slot: int | None, length: float, cosines: Array
+    ) -> Array:
+        """R with one more column: the difference in that slot, or else r.
+
+        That has the given length and, as far as the Gram matrix knows, these cosines with ΔR.
+        """
+        rest, count = history.space.spare, len(factor)
         grown = np.zeros((count + 1, count + 1), factor.dtype)
         grown[:count, :count] = factor
-        if not 0 < length < math.inf:
+        if not (count and 0 < length < math.inf):
+            grown[count, count] = length
             return grown
-        work.scale(1 / length)
-        lengths = _lengths(factor)
+        unit = 2.0 ** -round(math.log2(length))  # it keeps products in range, and costs no digit
+        lengths, weights = _lengths(factor), np.zeros(count, factor.dtype)
         inverse = np.linalg.inv(factor / lengths)
-        along_q, square, left = inverse.conj().T @ np.nan_to_num(cosines, posinf=0, neginf=0), 1, 0
-        for _ in range(_PASSES if count else 0):
-            grown[:count, count] += along_q
-            history.delta_r.add_to(work, -(inverse @ along_q) / lengths, self.slots)
-            products, square = self._space.dots([(history.delta_r, work), (work, work)])
+        along_q = inverse.conj().T @ np.nan_to_num(cosines * (length * unit), posinf=0, neginf=0)
+        for _ in range(_PASSES):
+            # The rest is formed anew, or it would keep the rounding errors of a poor first pass.
+            weights += (inverse @ along_q) / lengths
+            if slot is None:
+                rest.axpby(unit, 0, history.r)
+                history.delta_r.add_to(rest, -weights, self.slots)
+            else:
+                rest.set(0)
+                history.delta_r.add_to(rest, np.append(-weights, unit), [*self.slots, slot])
+            products, square = history.space.dots([(history.delta_r, rest), (rest, rest)])
             along_q = inverse.conj().T @ (products[self.slots].conj() / lengths)
             square, left = square.real, np.vdot(along_q, along_q).real
             if 2 * left <= square:
                 break
-        grown[:count, count] += along_q
-        grown[count, count] = math.sqrt(max(square - left, 0.0))
-        grown[:, count] *= length
+        grown[:, count] = *(factor @ weights + along_q), math.sqrt(max(square - left, 0.0))
+        grown[:, count] /= unit
         return grown
 
 
 def triangle(matrix: Array) -> Array:
     """The square factor R of a matrix with no fewer rows than columns."""
-    return np.linalg.qr(matrix, mode="r") if matrix.size else matrix[:0]
+    factor: Any = np.linalg.qr(matrix, mode="r") if matrix.size else matrix[:0]
+    return factor
 
 
 def _lengths(factor: Array) -> Array:

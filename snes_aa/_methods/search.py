@@ -68,7 +68,7 @@ class Search:
                 self.solve.notes.append("used the last Jacobian")
                 return self.dense_track(self.plain, experience.inverse)
             track = yield from self.new_track()
-            if experience.opening is not Opening.MAP:
+            if self.experience.opening is not Opening.MAP:  # its probes may have shown that
                 return track
         return (yield from self.follow_map())
 
