@@ -18,7 +18,7 @@ from .counts import ablation, coupled, evaluations, time_stepping
 from .elements import timing as elements
 from .loops import sweep_time
 from .loops import table as loops
-from .overhead import costs, speed
+from .overhead import costs, history, speed
 from .sizes import SIZES
 from .solves import time_to_solution
 from .tutorials import survey, timing
@@ -34,6 +34,9 @@ TABLES = {
     "loops_as_snes": loops.as_a_snes,
     "sweep_time": sweep_time.against_earlier,
     "speed": speed.table,
+    "history": history.against_earlier,
+    "nest": history.on_a_nest,
+    "gpu": history.on_a_gpu,
     "bratu": time_to_solution.bratu,
     "convection": time_to_solution.convection,
     "c_residual": time_to_solution.c_residual,

@@ -12,7 +12,7 @@ from program import option
 
 from .sizes import BUILD
 
-RELEASED = "0cde489"
+RELEASED = "bef9167"
 
 
 def commit() -> str:

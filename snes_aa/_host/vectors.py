@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import functools
 from collections.abc import Iterable, Sequence
 from ctypes import c_void_p
@@ -23,6 +24,9 @@ DTYPE = np.dtype(PETSc.ScalarType)
 IS_COMPLEX = DTYPE.kind == "c"
 EPS = float(np.finfo(DTYPE).eps)
 
+# Up to so many entries the columns stay in the cache of a CPU. Then BLAS takes them one by one in
+# less time than VecMDot and VecMAXPY take them together.
+_SHORT = 2**15
 _PHASES = "History", "LeastSq", "QR", "Update", "Damping"
 
 
@@ -67,51 +71,78 @@ class Nest:
             leaf.copy(target)
         out.nest.stateIncrease()
 
-    def dot(self, other: Nest) -> Any:
-        return sum(map(PETSc.Vec.dot, self.leaves, other.leaves))
-
-
-def _parts(vector: Any) -> Sequence[Any]:
-    return vector.leaves if type(vector) is Nest else (vector,)
-
 
 class VecColumns:
-    """An array of Vecs, each duplicated from the solution when it is first needed."""
+    """An array of plain Vecs, each duplicated from the solution when it is first needed."""
 
-    def __init__(self, space: VecSpace, size: int) -> None:
-        self._space, self._vectors, self._count = space, list[Any](), 0
-        # For each leaf, that part of every column: as Vecs, and as the array that C takes.
-        self._vecs: list[list[Any]] = [[] for _ in space.shape]
-        self._handles = [(c_void_p * size)() for _ in space.shape]
-        self._products = np.zeros(size, DTYPE)
+    def __init__(self, size: int, make: Callable[[int], Any], is_short: bool) -> None:
+        """`make` gives the Vec of a slot."""
+        self._make, self._is_short = make, is_short
+        self._vecs, self._used = list[Any](), list[Any]()
+        self._handles, self._products = (c_void_p * size)(), np.zeros(size, DTYPE)
         self._address = c_void_p(self._products.ctypes.data)
 
     def __getitem__(self, slot: int) -> Any:
-        return self._vectors[slot]
+        return self._vecs[slot]
 
     def resize(self, count: int) -> None:
-        self._count = count
-        for slot in range(len(self._vectors), count):
-            self._vectors.append(self._space.vector())
-            for vecs, handles, part in zip(self._vecs, self._handles, _parts(self[slot])):
-                vecs.append(part)
-                handles[slot] = part.handle
+        for slot in range(len(self._vecs), count):
+            self._vecs.append(self._make(slot))
+            self._handles[slot] = self._vecs[slot].handle
+        self._used = self._vecs[:count]
 
-    def dot(self, vector: Any, function: Any = capi.library.VecMDot) -> Any:
-        """vectorᴴ·column for each column, by that C function. Older petsc4py has no `mDot`."""
-        count, total = self._count, None
-        for part, handles in zip(_parts(vector), self._handles) if count else ():
-            capi.check(function(c_void_p(part.handle), capi.Int(count), handles, self._address))
-            total = (
-                self._products[:count].copy() if total is None else total + self._products[:count]
-            )
-        return self._products[:0] if total is None else total.conj()
+    def dot(self, vec: Any) -> Array:
+        """vecᴴ·column, for each column."""
+        if self._is_short:
+            return np.array([column.dot(vec) for column in self._used], DTYPE)
+        return self._multiple_dot(capi.library.VecMDot, vec)
+
+    def dotBegin(self, vec: Any) -> None:
+        self._multiple_dot(capi.library.VecMDotBegin, vec)
+
+    def dotEnd(self, vec: Any) -> Array:
+        return self._multiple_dot(capi.library.VecMDotEnd, vec)
+
+    def _multiple_dot(self, function: Any, vec: Any) -> Array:
+        """Older petsc4py has no `mDot`."""
+        if count := len(self._used):
+            capi.check(function(c_void_p(vec.handle), capi.Int(count), self._handles, self._address))
+        return np.conjugate(self._products[:count])
 
     def add_to(self, out: Any, weights: Array, slots: Sequence[int]) -> None:
-        if len(slots):
-            for part, vecs in zip(_parts(out), self._vecs):
-                part.maxpy(weights, [vecs[slot] for slot in slots])
-            entries.unwrap(out).stateIncrease()
+        vecs = self._vecs
+        if self._is_short:
+            for weight, slot in zip(weights.tolist(), slots):
+                out.axpy(weight, vecs[slot])
+        elif len(slots):
+            out.maxpy(weights, [vecs[slot] for slot in slots])
+
+
+class NestColumns:
+    """An array of nests, which is an array of plain Vecs for each leaf."""
+
+    def __init__(self, size: int, duplicate: Callable[[], Nest], count: int, is_short: bool) -> None:
+        nests = self._nests = collections.defaultdict[int, Nest](duplicate)
+        self.leaves = [
+            VecColumns(size, functools.partial(_leaf_of, nests, leaf), is_short)
+            for leaf in range(count)
+        ]
+
+    def __getitem__(self, slot: int) -> Any:
+        return self._nests[slot]
+
+    def resize(self, count: int) -> None:
+        for columns in self.leaves:
+            columns.resize(count)
+
+    def add_to(self, out: Any, weights: Array, slots: Sequence[int]) -> None:
+        for leaf, columns in zip(out.leaves, self.leaves):
+            columns.add_to(leaf, weights, slots)
+        out.nest.stateIncrease()
+
+
+def _leaf_of(nests: dict[int, Nest], leaf: int, slot: int) -> Any:
+    return nests[slot].leaves[leaf]
 
 
 class VecSpace(Space):
@@ -124,14 +155,18 @@ class VecSpace(Space):
         self.first = template.getOwnershipRange()[0]
         self.template, self.shape = template, shape_of(template)
         self._is_nest = template.getType() == "nest"
+        self.is_on_device = any(kind not in ("seq", "mpi", "shared") for kind, _ in self.shape)
         self.vecs: list[Any] = []  # made here, and destroyed together
 
     def vector(self) -> Any:
         self.vecs.append(self.template.duplicate())
         return self.view(self.vecs[-1])
 
-    def columns(self, size: int) -> VecColumns:
-        return VecColumns(self, size)
+    def columns(self, size: int) -> VecColumns | NestColumns:
+        is_short = not self.is_on_device and self.global_size <= _SHORT * self.ranks.size
+        if self._is_nest:
+            return NestColumns(size, self.vector, len(self.shape), is_short)
+        return VecColumns(size, lambda _: self.vector(), is_short)
 
     def view(self, vec: Any) -> Any:
         """A Vec of the solution's own kind, as a Vector. `entries.unwrap` is the way back."""
@@ -144,30 +179,27 @@ class VecSpace(Space):
         return self._is_nest and shape_of(vec) == self.shape
 
     def dots(self, pairs: Iterable[Pair]) -> list[Any]:
-        if not self.ranks.parallel:
-            return [a.dot(b) for a, b in pairs]
-        # PETSc's split reduction sums all products at once, and an exception's flag with them.
-        flag, result = self._flag, np.zeros(1, DTYPE)
+        if not self._is_nest:
+            return self._dots(pairs) if self.ranks.parallel else [a.dot(b) for a, b in pairs]
+        by_leaf = (pair for a, b in pairs for pair in zip(a.leaves, b.leaves))
+        parts = self._dots(by_leaf) if self.ranks.parallel else [a.dot(b) for a, b in by_leaf]
+        count = len(self.shape)
+        return [sum(parts[at : at + count]) for at in range(0, len(parts), count)]
+
+    def _dots(self, pairs: Iterable[Pair]) -> list[Any]:
+        """PETSc's split reduction sums all products at once, and an exception's flag with them."""
+        flag, handle, is_raised = self._flag, c_void_p(self._flag.handle), np.zeros(1, DTYPE)
         entries.write(flag, self.ranks.held is not None)
         flag.dotBegin(flag)
         begun = []
         for a, b in pairs:
-            _split_dot(a, b, capi.library.VecMDotBegin, PETSc.Vec.dotBegin)
+            a.dotBegin(b)
             begun.append((a, b))
-        handle = c_void_p(flag.handle)
-        capi.check(capi.waiting.VecDotEnd(handle, handle, c_void_p(result.ctypes.data)))
-        sums = [_split_dot(a, b, capi.library.VecMDotEnd, PETSc.Vec.dotEnd) for a, b in begun]
-        if result[0]:
+        capi.check(capi.waiting.VecDotEnd(handle, handle, c_void_p(is_raised.ctypes.data)))
+        sums = [a.dotEnd(b) for a, b in begun]
+        if is_raised[0]:
             self.ranks.raise_together()
         return sums
-
-    def largest(self, vector: Vector) -> float:
-        """Of the magnitudes of the entries."""
-        return float(max(part.norm(PETSc.NormType.INFINITY) for part in _parts(vector)))
-
-    def total(self, vector: Vector) -> float:
-        """Of the magnitudes of the entries."""
-        return float(sum(part.norm(PETSc.NormType.N1) for part in _parts(vector)))
 
     @functools.cached_property
     def _flag(self) -> Any:
@@ -183,12 +215,6 @@ class VecSpace(Space):
         # Left to Python, parallel objects would wait for PETSc's garbage collection.
         for vec in self.vecs:
             vec.destroy()
-
-
-def _split_dot(a: Any, b: Vector, for_columns: Any, for_vecs: Any) -> Any:
-    if type(a) is VecColumns:
-        return a.dot(b, for_columns)
-    return sum(filter(None, map(for_vecs, _parts(a), _parts(b))), 0.0)
 
 
 def shape_of(vec: Any) -> list[tuple[str, bytes]]:
