@@ -74,17 +74,20 @@ class GridProblem:
             out -= source
 
     def jacobian(self, snes: PETSc.SNES, u: PETSc.Vec, J: PETSc.Mat, P: PETSc.Mat) -> None:
-        da = snes.getDM()
+        self.assemble(snes.getDM(), self.reaction_derivative(u.array_r), P)
+        if J != P:
+            J.assemble()
+
+    def assemble(self, da: PETSc.DMDA, diagonal: Array | float, P: PETSc.Mat) -> None:
+        """P = (stencil + diagonal) / D."""
         shape, weights, _ = self._coefficients(da)
         # Ghosts outside the square have the index −1, which PETSc skips.
         columns = np.stack(five_points(da.getLGMap().indices, shape), axis=-1)
-        values = np.tile(np.array(weights, PETSc.ScalarType), (u.getLocalSize(), 1))
-        values[:, 0] += self.reaction_derivative(u.array_r)
+        values = np.tile(np.array(weights, PETSc.ScalarType), (P.getLocalSize()[0], 1))
+        values[:, 0] += diagonal
         rows = np.arange(0, values.size + 1, 5, dtype=PETSc.IntType)
         P.setValuesCSR(rows, columns.ravel(), values.ravel() / weights[0])
         P.assemble()
-        if J != P:
-            J.assemble()
 
     def _coefficients(self, da: PETSc.DMDA) -> Any:
         """This rank's shape, the stencil and source / D, computed once for each grid."""

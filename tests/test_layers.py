@@ -3,24 +3,16 @@
 import ast
 import graphlib
 import importlib.util
+import re
 
 import pytest
 
 from helpers import ROOT
 
 PACKAGE = ROOT / "snes_aa"
-BASE = {"_options", "_core", "_host", "_maps", "_iterates"}
-MAY_KNOW = {
-    "_options": set(),
-    "_core": {"_options"},
-    "_accelerator": {"_options", "_core"},
-    "_host": {"_core"},
-    "_maps": {"_core", "_host"},
-    "_iterates": {"_core", "_host", "_maps"},
-    "_safeguards": BASE,
-    "_solve": BASE | {"_safeguards"},
-}
-STRATEGY = BASE | {"_safeguards"}  # any other folder is one
+LAYERS = ["_options", "_space", "_history", "_methods", "_host", "_matrix", "_maps", "_newton"]
+LAYERS += ["_snes", "_loops", "_launcher"]
+WITHOUT_PETSC = {"_options", "_space", "_history", "_methods", "_loops"}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
     for path in PACKAGE.glob("_*/*.py")
@@ -46,14 +38,43 @@ def imports(module):
 def test_a_part_knows_only_those_below_it(module):
     part = module.split(".")[1]
     known = {f"{name}.".split(".")[1] for name in imports(module)}
-    assert known - {part} <= MAY_KNOW.get(part, STRATEGY)
-    if part == "_core":
-        assert "petsc4py" not in MODULES[module].read_text("utf-8")
+    assert known <= set(LAYERS[: LAYERS.index(part) + 1])
+    if part in WITHOUT_PETSC:
+        assert known <= WITHOUT_PETSC
+        assert not re.search(r"(from|import) petsc4py", MODULES[module].read_text("utf-8"))
 
 
 def test_there_is_no_circle():
-    order = list(graphlib.TopologicalSorter({m: imports(m) for m in MODULES}).static_order())
-    assert order.index("snes_aa._core.gram") < order.index("snes_aa._solve.loop")
+    graph = {module: imports(module) for module in MODULES}
+    graph["snes_aa._methods.protocol"].remove("snes_aa._methods.iterates")  # only for its types
+    order = list(graphlib.TopologicalSorter(graph).static_order())
+    assert order.index("snes_aa._history.gram") < order.index("snes_aa._snes.driver")
+
+
+def uses_of(pattern):
+    """Each attribute of such a name that is read, as its module and its text."""
+    return {
+        (module.removeprefix("snes_aa."), ast.unparse(node))
+        for module, path in MODULES.items()
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Attribute) and re.fullmatch(pattern, node.attr)
+    }
+
+
+def test_one_module_alone_asks_a_vec_for_its_array():
+    uses = uses_of(r"(array|buffer)(_[rw])?|(get|place|set)(Array|Buffer)")
+    # The `x.array` of a DOLFINx Function is NumPy's.
+    assert {
+        module
+        for module, text in uses
+        if text != "np.array" and not (module.startswith("_loops") and text.endswith(".x.array"))
+    } == {"_space.entries"}
+
+
+def test_the_methods_never_call_f():
+    callers = {module for module, _ in uses_of("computeFunction|evaluate")}
+    assert "_host.problem" in callers
+    assert not {module.split(".")[0] for module in callers} & WITHOUT_PETSC
 
 
 def test_only_the_solvers_are_public():

@@ -8,10 +8,9 @@ from collections.abc import Iterator
 from statistics import geometric_mean
 from typing import Any
 
-from snes_aa._auto import finish, noise, remedies
-from snes_aa._core import fixed_point
-from snes_aa._safeguards import constants as thresholds
-from snes_aa._safeguards import guard, stalls, thinning
+from snes_aa._history import thinning
+from snes_aa._methods import fallbacks, fixed_point, guard, scale, stalls
+from snes_aa._snes import finishing
 
 from ..sizes import Size, Table
 from ..solvers import ours, run
@@ -22,7 +21,14 @@ from .evaluations import count_on, ratios
 
 
 def _merge(self: thinning.Thinning, window: Any, slots: list[int], births: list[int]) -> None:
-    window.fold(slots[1], {slots[0]: 1}, births)
+    window.add(slots[0], 1, slots[1], births[0])
+    window.fitter.add(window, slots[0], 1, slots[1])
+    window.drop(slots[1:2])
+
+
+def _no_noise(*_: Any) -> Any:
+    yield from ()
+    return 0.0
 
 
 # Each takes one part out of Auto: the options, or what to replace in its code.
@@ -31,18 +37,18 @@ ABLATIONS: dict[str, Any] = {
     "thinning (the window slides)": (thinning.Thinning, "make_room", lambda *_: None),
     "folding (neighbours are just merged)": (thinning.Thinning, "_fold", _merge),
     "the automatic scale (s = 1)": "-snes_aa_scale 1",
-    "updates of the scale": (thresholds, "HYSTERESIS", math.inf),
+    "updates of the scale": (scale, "HYSTERESIS", math.inf),
     "the limit on a rising residual": (stalls.Stalls, "limit", math.inf),
-    "halving the window": (guard.Guard, "_halve", lambda _: None),
-    "the bound on the condition": (thresholds, "CONDITION", math.inf),
+    "halving the window": (guard.Track, "_halve", lambda _: None),
+    "the bound on the condition": (guard, "resolvable_condition", lambda _: math.inf),
     "restarts after a stall": (stalls.Stalls, "has_stalled", lambda *_, **__: False),
     "fields": "-snes_aa_fields none",
-    "going on for the fields": (finish.Finishing, "_shortfall", lambda _: (0.0, 0)),
-    "the Jacobian of a small system": (remedies.Jacobian, "is_due", lambda *_: False),
-    "Newton's method as the last resort": (remedies.Newton, "has_steps_left", lambda _: False),
-    "the method for maps": (remedies.AsMap, "is_due", lambda *_: False),
-    "retaking a noisy probe": (thresholds, "NOISY_PROBE", math.inf),
-    "the test for a noise floor": (noise, "floor", lambda *_: 0.0),
+    "going on for the fields": (finishing.Finishing, "_shortfall", lambda _: (0.0, 0)),
+    "the Jacobian of a small system": (fallbacks.Jacobian, "is_due", lambda *_: False),
+    "Newton's method as the last resort": (fallbacks.Newton, "STEPS", 0),
+    "the method for maps": (fallbacks.AsMap, "is_due", lambda *_: False),
+    "retaking a noisy probe": (scale, "NOISY_PROBE", math.inf),
+    "the test for a noise floor": (fallbacks.NoiseTest, "share", _no_noise),
     "the test for growing modes": (fixed_point, "_has_growing_mode", lambda _: False),
     "the cap on memory (m = 200)": "-snes_aa_m 200",
 }

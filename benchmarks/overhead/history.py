@@ -138,5 +138,7 @@ def on_a_gpu(size: Size) -> Table:
 
     best = min(seconds(f"-snes_type {name}") for name in ("anderson", "ngmres", "qn"))
     speed = best / seconds(SOLVERS["AAoptDComposite"])
-    rows.append([f"AAoptDComposite: speed over the best native, Bratu {4 * size.grid}²", f"{speed:.2f}"])
+    rows.append(
+        [f"AAoptDComposite: speed over the best native, Bratu {4 * size.grid}²", f"{speed:.2f}"]
+    )
     return ["on a GPU", "figure"], rows

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import time
-import tracemalloc
 from dataclasses import dataclass
 from typing import Any, Callable
 
@@ -105,8 +104,8 @@ run = functools.cache(solve)
 
 
 @functools.cache
-def measured_vectors(method: str, n: int = 500_000) -> float:
-    """The peak memory that the solver allocates with its window full, in vectors."""
+def measured_vectors(method: str, n: int = 1000) -> float:
+    """The Vecs that the solver holds with its window full."""
     x = PETSc.Vec().createSeq(n, comm=PETSc.COMM_SELF)
     diagonal = x.duplicate()
     diagonal.setRandom()
@@ -114,9 +113,9 @@ def measured_vectors(method: str, n: int = 500_000) -> float:
     snes = PETSc.SNES().createPython(snes_aa.AA(method=method, scale=1), comm=PETSc.COMM_SELF)
     snes.setFunction(lambda snes, x, f: f.pointwiseMult(diagonal, x), x.duplicate())
     snes.setTolerances(rtol=0.0, max_it=23)
-    tracemalloc.start()
+    x.compose("tally", diagonal)  # each duplicate of x inherits a reference to it
+    before = diagonal.getRefCount()
     snes.solve(None, x)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    held = diagonal.getRefCount() - before
     snes.destroy()
-    return float(peak / x.array_r.nbytes)
+    return float(held)

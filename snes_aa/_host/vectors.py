@@ -14,10 +14,9 @@ from petsc4py import PETSc
 
 from mpi4py import MPI  # isort: skip  (after PETSc, which then owns MPI's start and end)
 
-from .._space import entries  # isort: skip
 from .._space.entries import Array  # isort: skip
 from .._space.ranks import Ranks  # isort: skip
-from .._space.space import Events, Pair, Space, Vector  # isort: skip
+from .._space.space import Events, Pair, Space  # isort: skip
 from . import capi, memory  # isort: skip
 
 DTYPE = np.dtype(PETSc.ScalarType)
@@ -106,7 +105,9 @@ class VecColumns:
     def _multiple_dot(self, function: Any, vec: Any) -> Array:
         """Older petsc4py has no `mDot`."""
         if count := len(self._used):
-            capi.check(function(c_void_p(vec.handle), capi.Int(count), self._handles, self._address))
+            capi.check(
+                function(c_void_p(vec.handle), capi.Int(count), self._handles, self._address)
+            )
         return np.conjugate(self._products[:count])
 
     def add_to(self, out: Any, weights: Array, slots: Sequence[int]) -> None:
@@ -121,7 +122,9 @@ class VecColumns:
 class NestColumns:
     """An array of nests, which is an array of plain Vecs for each leaf."""
 
-    def __init__(self, size: int, duplicate: Callable[[], Nest], count: int, is_short: bool) -> None:
+    def __init__(
+        self, size: int, duplicate: Callable[[], Nest], count: int, is_short: bool
+    ) -> None:
         nests = self._nests = collections.defaultdict[int, Nest](duplicate)
         self.leaves = [
             VecColumns(size, functools.partial(_leaf_of, nests, leaf), is_short)
@@ -188,8 +191,8 @@ class VecSpace(Space):
 
     def _dots(self, pairs: Iterable[Pair]) -> list[Any]:
         """PETSc's split reduction sums all products at once, and an exception's flag with them."""
-        flag, handle, is_raised = self._flag, c_void_p(self._flag.handle), np.zeros(1, DTYPE)
-        entries.write(flag, self.ranks.held is not None)
+        (flag, is_raised), handle = self._flag, c_void_p(self._flag[0].handle)
+        is_raised[0] = self.ranks.held is not None
         flag.dotBegin(flag)
         begun = []
         for a, b in pairs:
@@ -201,12 +204,22 @@ class VecSpace(Space):
             self.ranks.raise_together()
         return sums
 
+    def largest(self, vector: Any) -> float:
+        """Of the magnitudes of the entries."""
+        parts = vector.leaves if self._is_nest else [vector]
+        return float(max(part.norm(PETSc.NormType.INFINITY) for part in parts))
+
+    def total(self, vector: Any) -> float:
+        """Of the magnitudes of the entries."""
+        parts = vector.leaves if self._is_nest else [vector]
+        return float(sum(part.norm(PETSc.NormType.N1) for part in parts))
+
     @functools.cached_property
-    def _flag(self) -> Any:
-        """It has an entry on each rank, since a rank may own no unknown."""
-        comm = leaves(self.template)[0].getComm()
-        self.vecs.append(PETSc.Vec().createMPI((1, self.ranks.size), comm=comm))
-        return self.vecs[-1]
+    def _flag(self) -> tuple[Any, Array]:
+        """A Vec and its memory. It has an entry on each rank, since a rank may own no unknown."""
+        entry, comm = np.zeros(1, DTYPE), leaves(self.template)[0].getComm()
+        self.vecs.append(PETSc.Vec().createWithArray(entry, (1, self.ranks.size), comm=comm))
+        return self.vecs[-1], entry
 
     def require(self, name: str, vectors: int, window: int = 0) -> None:
         memory.require(self, name, vectors, window)

@@ -47,7 +47,7 @@ class FixedPoint:
 
     def __init__(self, space: Space, fields: Partition, window: int = WINDOW) -> None:
         self._space, self._fields, self._window = space, fields, window
-        # It has a spare slot, since a new difference must not cost an old one before it is accepted.
+        # One slot is spare, so that a new difference costs no old one before it is accepted.
         self._history = History(space, window + 1, FieldFit(fields, window + 1, space.dtype), 0.0)
         self._start = space.vector()  # of the last solve
         self._began: list[int] = []  # the history's count at the start of each recent solve

@@ -191,3 +191,5 @@ class Solver:
         except BaseException:
             locks.discard_work_vectors(snes)
             raise
+        finally:
+            vars(problem).clear()  # it and its iterates refer to each other, and it holds the SNES

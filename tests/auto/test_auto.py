@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 import snes_aa
+from benchmarks.suite import CASES
 from bratu import Bratu
 from convection_diffusion import ConvectionDiffusion
-from helpers import IS_COMPLEX, NAN_REASON, Reason, System, contraction, solve, stiff, use
+from helpers import IS_COMPLEX, NAN_REASON, Reason, System, contraction, notes, solve, stiff, use
 from linear import Linear
 
 
@@ -31,6 +32,14 @@ def test_a_large_window_grows_where_the_problem_is_not_symmetric():
     result = solve(ConvectionDiffusion((100, 100), 0.1), use("Auto"))
     result.assert_solved()
     assert max(record.window for record in result.records) == 20
+
+
+def test_a_window_that_has_misled_is_halved():
+    """With the whole window kept, this takes 459 evaluations."""
+    case = next(case for case in CASES if case.name == "regular solution")
+    result = solve(case.make(), use("Auto"))
+    result.assert_solved()
+    assert "halved the window" in notes(result) and result.evaluations < 120
 
 
 def test_thinning_keeps_the_finite_termination_of_minres():

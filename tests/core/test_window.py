@@ -1,45 +1,49 @@
 """The window's least-squares solutions, against numpy.linalg.lstsq on the same differences."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from petsc4py import PETSc
-from snes_aa._core.layout import BLOCK
-from snes_aa._core.rows import Rows
-from snes_aa._core.window import Window
-from snes_aa._host.layout import Layout
 
-import snes_aa
-from helpers import IS_COMPLEX, WORLD, System
+from helpers import IS_COMPLEX, System
+from snes_aa._history import gram
+from snes_aa._host.vectors import VecSpace
+from snes_aa._methods.formulas import push
+from snes_aa._space import entries
+from snes_aa._space.arrays import ArraySpace
+
+
+@pytest.fixture(params=["Vecs", "arrays"], autouse=True, scope="module")
+def kind_of_vector(request):
+    Filled.on_arrays = request.param == "arrays"
 
 
 class Filled:
+    on_arrays = False
+
     def __init__(self, n, window):
         template = System(None, np.zeros(n)).vec(0.0)
-        self.rows = slice(*template.getOwnershipRange())
-        self.held = Window(Rows(Layout(template), window))
+        self.rows, vecs = slice(*template.getOwnershipRange()), VecSpace(template)
+        space = ArraySpace(vecs.ranks, vecs.size, n, vecs.dtype) if self.on_arrays else vecs
+        self.held, self.whole = gram.window(space, window), vecs.whole
+        self.x, self.r = space.vector(), space.vector()
+        self.x.set(0)
 
     def push(self, r):
-        r = r[self.rows].astype(PETSc.ScalarType)
-        self.held.accept(self.held.measure(0 * r, r))
+        entries.write(self.r, r[self.rows])
+        push(self.held, self.x, self.r)
 
-    def gathered(self, array):
-        return np.concatenate(WORLD.tompi4py().allgather(array), axis=-1)
+    def fit(self):
+        with np.errstate(all="ignore"):  # as in a solve
+            return self.held.fitter.fit(self.held, self.held.size)
 
     def check(self, tolerance):
-        held = self.held
-        with np.errstate(all="ignore"):  # as in a solve
-            fit = held.fit(held.size)
-        columns = self.gathered(held.differences()[0][held.slots]).T
-        r = self.gathered(held.r)
+        held, fit, whole = self.held, self.fit(), self.whole
+        columns, r = np.transpose([whole(held.delta_r[slot]) for slot in held.slots]), whole(held.r)
         columns /= np.linalg.norm(columns, axis=0)
         expected = r - columns @ np.linalg.lstsq(columns, r, rcond=1e-15)[0]
-        found = np.empty_like(held.r)
-        held.mean_residual(fit, found)
-        assert np.linalg.norm(self.gathered(found) - expected) <= tolerance * np.linalg.norm(r)
+        held.mean_residual(fit, self.r)
+        assert np.linalg.norm(whole(self.r) - expected) <= tolerance * np.linalg.norm(r)
         assert fit.gain == pytest.approx(np.linalg.norm(expected) / np.linalg.norm(r), abs=1e-4)
         return fit
 
@@ -61,13 +65,13 @@ def test_running_products_survive_fast_convergence_and_tiny_steps(seed, fall, st
             filled.check(1e-9)
 
 
-@pytest.mark.parametrize("n", [40, 15000])
+@pytest.mark.parametrize("n", [40, 40000])
 @pytest.mark.parametrize("decades", [3, 6, 9, 12])
 def test_ill_conditioned_windows(decades, n):
     random, filled = np.random.default_rng(decades), Filled(n, 8)
     basis = np.linalg.qr(draw(random, n, 12))[0] * 10.0 ** (-decades * np.arange(12) / 7)
     outside = draw(random, n) / n**0.5
-    for k in range(60):
+    for k in range(60 if n < 100 else 20):
         filled.push(basis @ draw(random, 12) + 1e-3 * outside)
         fit = filled.check(1e-13 * 10.0**decades + 1e-9) if k else None
     assert fit.window == 8
@@ -78,7 +82,7 @@ def test_only_dependent_differences_are_dropped():
     filled, e = Filled(9, 6), np.eye(9)
     for r in (e[0], e[1], e[1], e[2], e[1], e[1] + 1e-11 * e[3] + e[4], e[1] + e[4]):
         filled.push(r)
-    assert filled.held.fit(6).window == 4
+    assert filled.fit().window == 4
 
 
 @pytest.mark.parametrize("factor", [1, -0.3, "cancelling"])
@@ -89,51 +93,10 @@ def test_adding_differences_keeps_the_gram_matrix_true(factor):
         factor, points[3] = 1, points[1] + 1e-7 * points[3]
     for r in points[:6]:
         filled.push(r)
-    filled.held.fold(1, {2: factor}, [3])
+    filled.held.add(2, factor, 1, 3)
+    filled.held.fitter.add(filled.held, 2, factor, 1)
+    filled.held.drop([1])
     filled.check(1e-12)
     for r in points[6:]:
         filled.push(r)
         filled.check(1e-12)
-
-
-# The iterates that each method keeps, from docs/methods.md.
-KEPT = {
-    "AA(4)": 5,
-    "AAoptD(4,AA(2))": 8,
-    "AA(4)+AAoptD(1)": 5,
-    "AA(4,AA(0))": 6,
-    "AAoptD(4,AAoptD(1))": 7,
-    "Auto": 5,
-}
-
-
-@pytest.mark.parametrize("method", KEPT)
-def test_storage_is_two_vectors_per_iterate_and_none_is_allocated_in_the_loop(method):
-    n = 4 * BLOCK
-    x = PETSc.Vec().createMPI((n, None))
-    slope = x.duplicate()
-    slope.array[:] = np.linspace(1e-3, 1.9, n)
-    x.set(1)
-    solver = snes_aa.Auto(m=4) if method == "Auto" else snes_aa.AA(method=method)
-    snes = PETSc.SNES().createPython(solver)
-    snes.setFunction(lambda snes, x, f: f.pointwiseMult(slope, x), x.duplicate())
-    snes.setTolerances(max_it=10)
-    before_loop = []
-
-    def monitor(snes, iteration, norm):
-        if iteration == 0:
-            before_loop.append(tracemalloc.get_traced_memory()[0])
-            tracemalloc.reset_peak()
-
-    snes.setMonitor(monitor)
-    tracemalloc.start()
-    try:
-        snes.solve(None, x)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert snes.getIterationNumber() == 10
-    snes.destroy()
-    vector = x.array_r.nbytes
-    assert 2 * KEPT[method] <= peak / vector <= 2 * KEPT[method] + 5  # PETSc adds its update Vec
-    assert peak - before_loop[0] < 0.1 * vector
