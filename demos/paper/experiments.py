@@ -112,7 +112,7 @@ def measured_vectors(method: str, n: int = 1000) -> float:
     x.set(1.0)
     snes = PETSc.SNES().createPython(snes_aa.AA(method=method, scale=1), comm=PETSc.COMM_SELF)
     snes.setFunction(lambda snes, x, f: f.pointwiseMult(diagonal, x), x.duplicate())
-    snes.setTolerances(rtol=0.0, max_it=23)
+    snes.setTolerances(rtol=0.0, max_it=60)
     x.compose("tally", diagonal)  # each duplicate of x inherits a reference to it
     before = diagonal.getRefCount()
     snes.solve(None, x)

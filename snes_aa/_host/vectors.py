@@ -218,8 +218,9 @@ class VecSpace(Space):
     def _flag(self) -> tuple[Any, Array]:
         """A Vec and its memory. It has an entry on each rank, since a rank may own no unknown."""
         entry, comm = np.zeros(1, DTYPE), leaves(self.template)[0].getComm()
-        self.vecs.append(PETSc.Vec().createWithArray(entry, (1, self.ranks.size), comm=comm))
-        return self.vecs[-1], entry
+        flag: Any = PETSc.Vec()
+        self.vecs.append(flag.createWithArray(entry, (1, self.ranks.size), comm=comm))
+        return flag, entry
 
     def require(self, name: str, vectors: int, window: int = 0) -> None:
         memory.require(self, name, vectors, window)
