@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._space.entries import Array
-from .history import NO_FIT, Fit, History
+from .history import NO_FIT, Fit
 
 _PASSES = 4  # a vector that has not come free of the columns by then lies in their span
+_FREE = 0.03  # the cosine with that span, below which it has
 
 
 class GramSchmidt:
@@ -30,30 +31,41 @@ class GramSchmidt:
 
     def factor(self, history: Any, slots: list[int], limit: float) -> tuple[list[int], Array]:
         """The independent ones of these slots, newest first, and R of [their ΔR | r]."""
-        gram = history.fitter
         for slot in set(self.slots).difference(slots):
             self.remove(slot)
-        factor = triangle(self._columns)
+        self._columns = triangle(self._columns)
+        if not self._extend(history, slots, limit):
+            # An older column has to go. R cannot tell which, since it has lost its last digits.
+            self.slots, self._columns = [], self._columns[:0, :0]
+            for slot in slots:
+                grown = self._append(history, slot)
+                if (_growth(grown) < limit).all():
+                    self.slots, self._columns = [*self.slots, slot], grown
+        return list(self.slots), self._append(history, None)
+
+    def _extend(self, history: Any, slots: list[int], limit: float) -> bool:
+        """Add the columns that are new. Returns False if one makes the others dependent."""
         for slot in [slot for slot in reversed(slots) if slot not in self.slots]:
-            length = 1 / gram.scales[slot]
+            grown, known = self._append(history, slot), [*self.slots, slot]
+            self.slots = [each for each in slots if each in known]
+            self._columns = triangle(grown[:, list(map(known.index, self.slots))])
+            if not (_growth(self._columns) < limit).all():
+                return False
+        return True
+
+    def _append(self, history: Any, slot: int | None) -> Array:
+        """R with one more column: the difference in that slot, or else r."""
+        gram, rest, factor, count = (
+            history.fitter,
+            history.space.spare,
+            self._columns,
+            len(self.slots),
+        )
+        if slot is None:
+            length, cosines = history.norm, gram.right[self.slots] / (history.norm or 1.0)
+        else:
+            length, cosines = 1 / gram.scales[slot], gram.matrix[self.slots, slot]
             length = length if length < math.inf else history.space.norms(history.delta_r[slot])[0]
-            grown = self._append(history, factor, slot, length, gram.matrix[self.slots, slot])
-            known = [*self.slots, slot]
-            order = [known.index(each) for each in slots if each in known]
-            columns, factor = drop_dependent(triangle(grown[:, order]), limit, len(order))
-            self.slots = [known[order[column]] for column in columns]
-        self._columns = factor
-        cosines = gram.right[self.slots] / (history.norm or 1.0)
-        return list(self.slots), self._append(history, factor, None, history.norm, cosines)
-
-    def _append(
-        self, history: History[Any], factor: Array, slot: int | None, length: float, cosines: Array
-    ) -> Array:
-        """R with one more column: the difference in that slot, or else r.
-
-        That has the given length and, as far as the Gram matrix knows, these cosines with ΔR.
-        """
-        rest, count = history.space.spare, len(factor)
         grown = np.zeros((count + 1, count + 1), factor.dtype)
         grown[:count, :count] = factor
         if not (count and 0 < length < math.inf):
@@ -75,7 +87,8 @@ class GramSchmidt:
             products, square = history.space.dots([(history.delta_r, rest), (rest, rest)])
             along_q = inverse.conj().T @ (products[self.slots].conj() / lengths)
             square, left = square.real, np.vdot(along_q, along_q).real
-            if 2 * left <= square:
+            rounding = history.space.eps / 2 * np.linalg.norm(weights * lengths)
+            if left <= _FREE**2 * square or square < rounding**2:
                 break
         grown[:, count] = *(factor @ weights + along_q), math.sqrt(max(square - left, 0.0))
         grown[:, count] /= unit

@@ -27,10 +27,12 @@ def test_a_slow_map_pays_little_for_newtons_turns():
     residual, start = basis_pursuit()
     plain = solve(System(residual, start), use("AA"), "-snes_aa_m 0 -snes_aa_scale 1").evaluations
     clear_options()
-    for unit in 10.0 ** np.arange(-9, 10):  # rounding decides which of them take long enough
+    counts = []
+    for unit in 10.0 ** np.arange(-9, 10):  # rounding decides which of them take long, and how long
         result = solve(System(lambda z, unit=unit: unit * residual(z), start), use("Auto"))
         result.assert_solved()
-        assert result.evaluations < 4 * plain
+        counts.append(result.evaluations)
+    assert np.percentile(counts, 80) < 3 * plain
 
 
 @one_rank

@@ -78,6 +78,18 @@ def test_ill_conditioned_windows(decades, n):
     assert 10.0 ** (decades - 1) < fit.condition < 10.0 ** (decades + 3)
 
 
+def test_the_fit_stays_true_where_the_differences_span_fewer_dimensions_than_the_window():
+    random, filled = np.random.default_rng(1), Filled(30, 12)
+    basis = np.linalg.qr(draw(random, 30, 10))[0] * np.geomspace(1, 1e-10, 10)
+    for _ in range(80):
+        r = basis @ draw(random, 10)
+        filled.push(r)
+        fit = filled.fit()
+        filled.held.mean_residual(fit, filled.r)
+        assert np.linalg.norm(filled.whole(filled.r)) / np.linalg.norm(r) < fit.gain + 1e-6
+    assert fit.window == 10
+
+
 def test_only_dependent_differences_are_dropped():
     filled, e = Filled(9, 6), np.eye(9)
     for r in (e[0], e[1], e[1], e[2], e[1], e[1] + 1e-11 * e[3] + e[4], e[1] + e[4]):
