@@ -184,7 +184,7 @@ class Gram:
         """From the triangular factor R of [ΔR | r], with the newest difference first."""
         eps = self._space.eps
         # Beyond this condition, a column is dependent on the others to working precision.
-        limit = min(limit, 1 / (512 * eps), self._precision.dependent_at)
+        limit = min(limit, 1 / (64 * eps), self._precision.dependent_at)
         slots = [slot for slot in history.slots[: -newest - 1 : -1] if self.scales[slot] != 0]
         factor = self._factor(slots, history.norm) if limit <= resolvable_condition(eps) else None
         if factor is None:
