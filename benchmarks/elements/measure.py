@@ -7,6 +7,7 @@ class, its mode and its PETSc options. Prints a result for Newton, and then one 
 from __future__ import annotations
 
 import json
+import math
 import os
 import sys
 from pathlib import Path
@@ -25,15 +26,15 @@ def main(program: str, factor: float, ranks: int, solvers: list[list[str]]) -> l
     def runner(size: float) -> Runner:
         return Runner([str(PROGRAMS / program), str(size)], ranks if ranks > 1 else None)
 
-    def run(solver: str, jacobian: str, options: str, limit: float | None = None) -> Run:
+    def run(solver: str, jacobian: str, options: str, limit: float = math.inf) -> Run:
         os.environ["PETSC_OPTIONS"] = options
         return runner(factor).run(Choice(solver, jacobian), limit=limit)
 
     runner(0.02).run(Choice(NATIVE))  # compiles the forms
-    other_newton = runner(factor).run(Choice(NATIVE), is_other_newton=True)
+    first = runner(factor).run(Choice(NATIVE), estimates_errors=True)
     newton = run(NATIVE, "", "")
     runs = [newton, *(run(*solver, limit=2 * newton.seconds + 3) for solver in solvers)]
-    return [_result(each, answers.judge(runs[0], each, other_newton, None)) for each in runs]
+    return [_result(each, answers.judge_solves(newton, each, first, None)) for each in runs]
 
 
 def _result(run: Run, verdict: answers.Verdict) -> dict[str, Any]:

@@ -1,16 +1,21 @@
-"""What the times of a comparison show, and what the user should do next."""
+"""What the times and counts of a comparison show, and what the user could do next."""
 
 from __future__ import annotations
 
 import collections
-import statistics
 from typing import NamedTuple
 
 from .runs import Run
 
-_NOISE, _TICK = 0.15, 0.01  # of equal runs' times, at least: a share, and seconds
-_WORK = "SNESFunctionEval", "SNESJacobianEval", "PCSetUp", "PCApply"
-_LOOP = 3  # calls of a solver, from which a program may have a loop of its own
+_NOISE, _TICK = 0.15, 0.01  # equal runs differ in time by this share, and by so many seconds
+_WORK = {
+    "SNESFunctionEval": "the residual",
+    "SNESJacobianEval": "assembly",
+    "PCSetUp": "the set-up of the PC",
+    "PCApply": "the application of the PC",
+}
+_LARGE = 0.2  # a smaller share of the time explains nothing
+_LOOP = 3  # so many calls of a solver suggest a loop
 _ACCELERATOR = (
     "If that loop is a fixed-point iteration (Picard, staggered, partitioned), "
     "snes_aa.Accelerator speeds it up with two more lines"
@@ -18,62 +23,79 @@ _ACCELERATOR = (
 
 
 class Speed(NamedTuple):
-    ratio: float  # 1 unless there is a real difference
+    ratio: float  # it is 1 unless there is a real difference
     text: str
 
 
-def speed(newton: Run, ours: Run, other_newton: Run) -> Speed:
+def speed(newton: Run, ours: Run, first: Run) -> Speed:
+    """The ratios are those of the table's columns."""
     if all(newton.calls(event) == ours.calls(event) for event in _WORK):
-        return Speed(1.0, "the work was the same as Newton's")
-    theirs, mine = min(newton.solver_seconds, other_newton.solver_seconds), ours.solver_seconds
-    if abs(theirs - mine) <= _noise(newton, other_newton) * max(theirs, mine) + _TICK:
-        return Speed(1.0, "the difference in time is within the noise")
-    # The rest of the program is the same in each run, so its noise is left out.
-    rest = max(newton.seconds - newton.solver_seconds, 0.0)
-    whole = (rest + theirs) / (rest + mine)
+        return Speed(1.0, "The work was the same as Newton's")
+    theirs, mine = newton.solver_seconds, ours.solver_seconds
+    if not (_is_less(mine, theirs) or _is_less(theirs, mine)):
+        return Speed(1.0, "The difference in time is within the noise")
+    if mine < theirs and not _is_less(mine, first.solver_seconds):
+        return Speed(1.0, f"Newton's first run was as fast, at {first.solver_seconds:.3f} seconds")
     text = (
-        f"{theirs / mine:.2f} times as fast in the solver, and so {whole:.2f} in the whole script"
+        f"It is {theirs / mine:.2f} times as fast in the solver, "
+        f"and {newton.seconds / ours.seconds:.2f} in the whole script"
     )
-    return Speed(theirs / mine, text)
+    return Speed(1.0 if _is_less(newton.seconds, ours.seconds) else theirs / mine, text)
 
 
-def _noise(newton: Run, other_newton: Run) -> float:
-    """By the median solve, since the first run has compiled in some."""
-    pairs = zip(newton.solves, other_newton.solves)
-    ratios = [min(a.seconds, b.seconds) / max(a.seconds, b.seconds) for a, b in pairs]
-    return max(_NOISE, 1 - statistics.median(ratios)) if len(ratios) >= _LOOP else _NOISE
+def _is_less(seconds: float, others: float) -> bool:
+    return seconds < (1 - _NOISE) * others - _TICK
 
 
 def why_no_gain(newton: Run, ours: Run) -> str:
-    seconds = newton.solver_seconds
     remarks = collections.Counter(solve.remark for solve in ours.solves)
-    remark, count = remarks.most_common(1)[0] if remarks else ("", 0)
-    set_up = newton.seconds_in("PCSetUp")
-    shares = {
-        "assembly": newton.seconds_in("SNESJacobianEval"),
-        "the residual": newton.seconds_in("SNESFunctionEval"),
-        "the set-up of the PC": set_up,
-        "the linear solve": newton.seconds_in("KSPSolve"),
-    }
-    reasons = [remark] if remark and 2 * count > len(ours.solves) else []
-    part = max(shares, key=shares.__getitem__)
-    if shares[part] > 0:
-        reasons.append(f"{part} is {min(shares[part] / seconds, 1):.0%} of the time in the solver")
-    if seconds < newton.seconds / 2:
-        reasons.append(f"the solver is {seconds / newton.seconds:.0%} of the whole script")
-    if seconds < 1e-3 * len(newton.solves):
-        reasons.append("a solve takes less than a millisecond")
+    reasons = [text for text, count in remarks.items() if text and 2 * count > len(ours.solves)]
+    # Work that has been saved is no reason.
+    kept = [event for event in _WORK if ours.calls(event) >= newton.calls(event) > 0]
+    if kept:
+        event = max(kept, key=ours.seconds_in)
+        if (share := ours.seconds_in(event) / ours.solver_seconds) >= _LARGE:
+            reasons.append(f"{_WORK[event]} is {share:.0%} of the time in this run's solver")
+    if newton.solver_seconds < 1e-3 * len(newton.solves):
+        reasons.append("Newton takes less than a millisecond for a solve")
     return "; ".join(reasons)
 
 
+def new_solvers(ours: Run) -> str:
+    sizes = [solve.unknowns for solve in ours.solves if solve.is_first]
+    count = max(collections.Counter(sizes).values(), default=0)
+    if count < _LOOP or 2 * count <= len(ours.solves):
+        return ""
+    return (
+        f"The script makes a new SNES, or sets its type again, for {len(sizes)} of its "
+        f"{len(ours.solves)} solves. Keep one SNES, so that a solve can draw on the earlier ones"
+    )
+
+
+def other_set_ups(run: Run) -> str:
+    count, seconds = run.profile["PCSetUp"]
+    count, seconds = count - run.calls("PCSetUp"), seconds - run.seconds_in("PCSetUp")
+    if not min(count, _linear_solves_outside(run)) >= _LOOP:
+        return ""
+    return (
+        f"Solvers that are not replaced, such as ksponly, set up a preconditioner {count:.0f} "
+        f"times, in {seconds:.3f} seconds. If a matrix is constant, factor it only once: give its "
+        "SNES -snes_lag_jacobian -2 and -snes_lag_jacobian_persists, or keep its KSP"
+    )
+
+
 def own_loop(newton: Run) -> str:
-    """Where solves of different problems take turns, or linear solves stand between them."""
+    """Solves of different problems take turns in such a loop, or linear solves stand between."""
     sizes = [solve.unknowns for solve in newton.solves]
     turns = sum(1 for a, b in zip(sizes, sizes[1:]) if a != b)
-    outside = newton.profile["KSPSolve"][0] - newton.calls("KSPSolve")
-    if max(turns, outside) < _LOOP:
+    repeats = len(sizes) - len(set(sizes))  # a sequence of grids has none
+    if not min(repeats, max(turns, _linear_solves_outside(newton))) >= _LOOP:
         return ""
     return f"The script calls several solvers in a loop of its own. {_ACCELERATOR}"
+
+
+def _linear_solves_outside(run: Run) -> float:
+    return run.profile["KSPSolve"][0] - run.calls("KSPSolve")
 
 
 def without_newton(run: Run) -> str:
@@ -82,8 +104,6 @@ def without_newton(run: Run) -> str:
     calls = nonlinear or linear
     if not calls >= _LOOP:
         return f"{text}, so there is nothing to replace"
-    text += (
-        f", but calls a {'SNES' if nonlinear else 'KSP'} {calls:.0f} times, in a loop of its own"
-    )
+    text += f", but calls a {'SNES' if nonlinear else 'KSP'} {calls:.0f} times in a loop"
     hint = "If it is DOLFINx's NewtonSolver, change to NonlinearProblem, which is a SNES"
     return f"{text}. {_ACCELERATOR}" + ("" if nonlinear else f". {hint}")

@@ -16,18 +16,18 @@ from typing import Any, Callable
 from .choice import Choice
 from .rows import Book
 
-RECORD_IN = "SNES_AA_RECORD_IN"  # a folder, in which each rank leaves a summary of each solve
-OTHER_NEWTON = "SNES_AA_OTHER_NEWTON"  # if set, Newton rounds differently
+RECORD_IN = "SNES_AA_RECORD_IN"  # the folder in which each rank leaves its output and summaries
+ESTIMATE_ERRORS = "SNES_AA_ESTIMATE_ERRORS"  # if it is set, the summaries hold Newton's own error
 
 
 def run(choice: Choice, command: list[str]) -> None:
     book = Book(str(choice), os.environ.pop(RECORD_IN, None))
-    is_other_newton = bool(os.environ.pop(OTHER_NEWTON, ""))
+    estimates_errors = bool(os.environ.pop(ESTIMATE_ERRORS, ""))
 
     def step_in() -> None:
         from .replace import install
 
-        install(choice, book, is_other_newton)
+        install(choice, book, estimates_errors)
 
     sys.meta_path.insert(0, _PETScWatcher(step_in))
     atexit.register(book.close)  # the first, and so after the program's own
@@ -43,13 +43,22 @@ def _run_as_main(command: list[str]) -> None:
         sys.argv = command[1:]
         return as_main(command[1])
     sys.argv, path = list(command), os.path.join(os.getcwd(), command[0])
+    # Unless the path is to be safe, Python has put the working folder first for `-m snes_aa`.
+    is_safe = getattr(sys.flags, "safe_path", sys.flags.isolated)
     if pkgutil.get_importer(path):  # a folder or a zip file
-        sys.path[0] = path
+        sys.path[: 0 if is_safe else 1] = [path]
         return as_main("__main__", alter_argv=False)
-    sys.path[0] = os.path.dirname(os.path.realpath(path))
-    loader = importlib.machinery.SourceFileLoader("__main__", path)
+    if not is_safe:
+        sys.path[0] = os.path.dirname(os.path.realpath(path))
+    loader: Any
+    if path.endswith(".pyc"):
+        loader = importlib.machinery.SourcelessFileLoader("__main__", path)
+        code = loader.get_code("__main__")
+    else:
+        loader = importlib.machinery.SourceFileLoader("__main__", path)
+        code = loader.source_to_code(loader.get_data(path), path)  # get_code would cache it
     vars(main).update(__file__=path, __loader__=loader, __cached__=None)
-    exec(loader.source_to_code(loader.get_data(path), path), vars(main))
+    exec(code, vars(main))
 
 
 class _PETScWatcher:

@@ -6,22 +6,27 @@ import math
 import pickle
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 from petsc4py import PETSc
 
-from .._host import fields, stepper
+from .._host import capi, fields, stepper
 from .._host.vectors import VecSpace
 from .._space.entries import view
 from . import sketch
+from .rows import Book
 from .summary import EVENTS, Profile, Solve, Whole
 
-_FIELDS = "snes_aa_fields"
+_FIELDS, _LAST_SOLVER = "snes_aa_fields", "snes_aa_last_solver"
+_BOUNDS = "under bounds, the matrix changes with the active set"
 
 
 class Recorder:
-    def __init__(self, folder: str, rank: int) -> None:
-        self._path, self._own_seconds = Path(folder, str(rank)), 0.0
+    def __init__(self, book: Book, estimates_errors: bool) -> None:
+        assert book.folder and book.transcript
+        self._path, self._transcript = Path(book.folder, f"{book.rank}.solves"), book.transcript
+        self._estimates_errors = estimates_errors
+        self._own_seconds, self._is_solving = 0.0, False
         self._totals: Profile = dict.fromkeys(EVENTS, (math.nan, math.nan))
         # The program's own log serves as well, unless it is nested: a second would break that.
         options: Any = PETSc.Options()
@@ -30,6 +35,7 @@ class Recorder:
         if not options.hasName("log_view"):
             PETSc.Log.begin()
         self._events = {name: PETSc.Log.Event(name) for name in EVENTS}
+        book.at_the_end = self.close
 
     def profile(self) -> Profile:
         if self._has_log and not PETSc.Sys.isFinalized():
@@ -37,22 +43,40 @@ class Recorder:
             self._totals = {name: (info["count"], info["time"]) for name, info in figures}
         return self._totals
 
-    def record(self, snes: Any, began: float, ended: float, before: Profile) -> None:
-        profile = {
-            name: (count - before[name][0], seconds - before[name][1])
-            for name, (count, seconds) in self.profile().items()
-        }
-        x, comm = snes.getSolution(), snes.getComm().tompi4py()
-        sketches = [sketch.of(view(x)[entries], comm) for entries in _fields(snes, x)]
-        remark = (
-            getattr(snes.getPythonContext(), "_remark", "") if snes.getType() == "python" else ""
+    def observe(self, snes: Any, solve: Callable[[], None]) -> None:
+        if self._is_solving:  # a solve inside another is part of that one
+            return solve()
+        self._is_solving = True
+        try:
+            with self._transcript.solve():
+                self._record(snes, solve)
+        finally:
+            self._is_solving = False
+
+    def _record(self, snes: Any, solve: Callable[[], None]) -> None:
+        x = snes.getSolution()
+        guess, before, began = x.norm(), self.profile(), time.perf_counter()
+        solve()
+        ended, after = time.perf_counter(), self.profile()
+        solver = snes.getPythonContext() if snes.getType() == "python" else snes.getType()
+        summary = Solve(
+            seconds=ended - began,
+            reason=int(snes.getConvergedReason()),
+            iterations=snes.getIterationNumber(),
+            rtol=snes.getTolerances()[0],
+            residual=snes.getFunctionNorm(),
+            scale=max(guess, x.norm()),
+            time=stepper.time_and_step(snes),
+            profile={e: (after[e][0] - before[e][0], after[e][1] - before[e][1]) for e in EVENTS},
+            fields=_sketches(snes, x),
+            corrected=_corrected(snes) if self._estimates_errors else None,
+            unknowns=x.getSize(),
+            is_first=snes.getAttr(_LAST_SOLVER) != solver,
+            remark=_BOUNDS if solver == "vinewtonrsls" else getattr(solver, "_remark", ""),
         )
-        if snes.getType() == "vinewtonrsls":
-            remark = "under bounds, the matrix changes with the active set"
-        counts = int(snes.getConvergedReason()), snes.getIterationNumber(), snes.getTolerances()[0]
-        if comm.rank == 0:
-            clock = stepper.time_and_step(snes)
-            self._write(Solve(began, ended, *counts, clock, profile, sketches, x.getSize(), remark))
+        snes.setAttr(_LAST_SOLVER, solver)
+        if snes.getComm().rank == 0:
+            self._write(summary)
         self._own_seconds += time.perf_counter() - ended
 
     def close(self) -> None:
@@ -61,6 +85,30 @@ class Recorder:
     def _write(self, summary: Solve | Whole) -> None:
         with self._path.open("ab") as file:
             pickle.dump(summary, file)
+
+
+def _corrected(snes: Any) -> list[sketch.Sketch] | None:
+    """The next correction, with the last Jacobian, shows which entries are only Newton's error."""
+    ksp, x = snes.getKSP(), snes.getSolution()
+    if snes.getType() != "newtonls" or snes.getConvergedReason() < 0 or snes.hasNPC():
+        return None
+    # A matrix-free operator would call the program's F once more.
+    if not snes.getIterationNumber() or ksp.getOperators()[0].getType() == "mffd":
+        return None
+    corrected, raises = x.duplicate(), capi.flag("KSPGetErrorIfNotConverged", ksp)
+    corrected.set(0)
+    capi.call("KSPSetErrorIfNotConverged", ksp, False)
+    ksp.solve(snes.getFunction()[0], corrected)
+    capi.call("KSPSetErrorIfNotConverged", ksp, raises)
+    corrected.aypx(-1, x)
+    sketches = _sketches(snes, corrected) if math.isfinite(corrected.norm()) else None
+    corrected.destroy()
+    return sketches
+
+
+def _sketches(snes: Any, x: Any) -> list[sketch.Sketch]:
+    comm = snes.getComm().tompi4py()
+    return [sketch.of(view(x)[entries], comm) for entries in _fields(snes, x)]
 
 
 def _fields(snes: Any, x: PETSc.Vec) -> list[Any]:

@@ -13,13 +13,14 @@ from typing import Any
 from petsc4py import PETSc
 
 from .._host import capi, newtonls, private
-from .._host.line_search import LineSearch
 from .choice import NATIVE, Choice
+from .recorder import Recorder
 from .rows import Book
 from .tally import Tally
+from .watch import watch
 
 
-def install(choice: Choice, book: Book, is_other_newton: bool) -> None:
+def install(choice: Choice, book: Book, estimates_errors: bool) -> None:
     book.rank = PETSc.COMM_WORLD.rank
     try:
         private.newtonls_loop()  # it proves where a type keeps its set-up, too
@@ -27,26 +28,42 @@ def install(choice: Choice, book: Book, is_other_newton: bool) -> None:
         if book.rank == 0:
             print(f"warning: {error}; the program's own Newton solves instead", file=sys.stderr)
         return
-    tally = Tally(book)
+    observer = Recorder(book, estimates_errors) if book.folder else Tally(book)
 
     def take_over(snes: Any) -> None:
-        if tally.follow(snes) and is_other_newton:
-            _round_differently(snes)
         # Under bounds AANewton has nothing to add, and programs ask that type for its active set.
         stays = choice.solver == "AANewton" and snes.getType() == "vinewtonrsls"
         if choice.solver != NATIVE and not stays:
             _replace(snes, choice)
+        if book.folder or not stays:  # a comparison needs the same solves from each run
+            watch(snes, observer.observe)
 
+    _spare_aspin()
     for kind in ("newtonls", "vinewtonrsls"):
         _register(kind, take_over)
 
 
-def _register(kind: str, take_over: Any) -> None:
-    native_create = private.constructor(kind)
+def _spare_aspin() -> None:
+    """It makes a newtonls and builds on that, and on PETSc 3.18 it even keeps that name."""
+    native_create, native_set_up = private.constructor("aspin"), _set_up_of("newtonls")
+
+    def create(snes: Any) -> None:
+        capi.check(native_create(snes.handle))
+        private.members(snes).set_up = native_set_up
+
+    capi.call("SNESRegister", b"aspin", capi.callback(create))
+
+
+def _set_up_of(kind: str) -> int:
     scratch = PETSc.SNES().create(PETSc.COMM_SELF)
     scratch.setType(kind)
-    native_set_up = private.members(scratch).set_up
+    set_up: int = private.members(scratch).set_up
     scratch.destroy()
+    return set_up
+
+
+def _register(kind: str, take_over: Any) -> None:
+    native_create, native_set_up = private.constructor(kind), _set_up_of(kind)
 
     def set_up(snes: Any) -> None:
         members = private.members(snes)
@@ -76,12 +93,3 @@ def _replace(snes: Any, choice: Choice) -> None:
     snes.setPythonContext(solver)
     snes.setNPCSide(side)
     solver.setFromOptions(snes)
-
-
-def _round_differently(snes: Any) -> None:
-    """What so slight a change does to the answer shows how close two Newtons are."""
-    search, ksp = LineSearch(snes).handle, snes.getKSP()
-    damping = capi.get("SNESLineSearchGetDamping", search, capi.Real)
-    capi.call("SNESLineSearchSetDamping", search, capi.Real(damping * (1 - 1e-14)))
-    if ksp.rtol > 1e-9:
-        ksp.rtol /= 10

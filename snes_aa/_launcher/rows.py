@@ -8,6 +8,8 @@ import sys
 from collections.abc import Sequence
 from typing import Callable, NamedTuple
 
+from .transcript import Transcript
+
 COLUMNS = "solves", "failed", "iterations", "evaluations", "Jacobians", "PC set-ups", "seconds"
 _LONGEST = 8  # rows; a program may make a SNES for each step
 
@@ -23,10 +25,11 @@ class Book:
         self._solver, self.folder = solver, folder
         self.rows: list[Row] = []
         self.at_the_end: Callable[[], None] | None = None
-        # For a program that never loads PETSc:
+        # The program may never load PETSc, so the rank comes from mpiexec.
         names = "OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK"
         self.rank = next((int(os.environ[name]) for name in names if name in os.environ), 0)
         self._process = os.getpid()
+        self.transcript = Transcript(folder, self.rank) if folder else None
 
     def close(self) -> None:
         if os.getpid() != self._process:  # the program has forked

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import pickle
 import subprocess
@@ -15,8 +16,11 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from .choice import Choice
-from .program import OTHER_NEWTON, RECORD_IN
+from .program import ESTIMATE_ERRORS, RECORD_IN
 from .summary import EVENTS, Profile, Solve, Whole
+from .transcript import Echo
+
+_PAUSE = 0.03  # seconds between two looks at what a run has printed
 
 
 class Run(NamedTuple):
@@ -24,7 +28,8 @@ class Run(NamedTuple):
     by_rank: list[list[Solve]]  # the solves that each has led, without those inside others
     seconds: float  # of the whole program
     profile: Profile  # likewise
-    was_stopped: bool = False
+    printed: str  # outside the solves
+    was_stopped: bool
 
     @property
     def solves(self) -> list[Solve]:
@@ -56,48 +61,50 @@ class Runner:
         self._mpiexec = [] if ranks is None else ["mpiexec", "-n", str(ranks)]
         self._input = None if sys.stdin is None or sys.stdin.isatty() else _Replay()
 
-    def run(self, choice: Choice, is_other_newton: bool = False, limit: float | None = None) -> Run:
+    def command(self, python: str, arguments: list[str]) -> list[str]:
+        flags = vars(subprocess)["_args_from_interpreter_flags"]()  # as multiprocessing does
+        if os.environ.get("PYTHONDONTWRITEBYTECODE"):
+            flags = [flag for flag in flags if flag != "-B"]  # the user has not typed it
+        return [*self._mpiexec, python, *flags, "-m", "snes_aa", *arguments, *self._command]
+
+    def run(self, choice: Choice, estimates_errors: bool = False, limit: float = math.inf) -> Run:
         """It is stopped after `limit` seconds."""
-        command = [*self._mpiexec, sys.executable, "-m", "snes_aa", *choice.arguments]
         with tempfile.TemporaryDirectory() as folder:
-            marks = {RECORD_IN: folder, OTHER_NEWTON: "yes" if is_other_newton else ""}
-            began = time.perf_counter()
+            marks = {RECORD_IN: folder, ESTIMATE_ERRORS: "yes" if estimates_errors else ""}
+            echo, began = Echo(folder), time.perf_counter()
             with subprocess.Popen(
-                [*command, *self._command],
+                self.command(sys.executable, choice.arguments),
                 env={**os.environ, **marks},
                 stdin=subprocess.PIPE if self._input else None,
                 bufsize=0,
             ) as process:
                 if self._input and process.stdin:
                     self._input.feed(process.stdin)
-                try:
-                    process.wait(limit)
-                except subprocess.TimeoutExpired:
-                    process.terminate()
+                while process.poll() is None and time.perf_counter() - began < limit:
+                    echo.show_news()
+                    with contextlib.suppress(subprocess.TimeoutExpired):
+                        process.wait(_PAUSE)
+                process.terminate()
             seconds = time.perf_counter() - began
-            paths = sorted(Path(folder).iterdir(), key=lambda path: int(path.name))
+            echo.show_news()
+            paths = sorted(Path(folder).glob("*.solves"), key=lambda path: int(path.stem))
             books = [list(_read(path)) for path in paths]
         wholes = [each for book in books for each in book if isinstance(each, Whole)]
         whole = wholes[0] if wholes else Whole(dict.fromkeys(EVENTS, (0.0, 0.0)), 0.0)
-        by_rank = [_outermost([each for each in book if isinstance(each, Solve)]) for book in books]
-        was_stopped = limit is not None and seconds >= limit
-        seconds -= whole.own_seconds
-        return Run(process.returncode, by_rank, seconds, whole.profile, was_stopped)
+        return Run(
+            status=process.returncode,
+            by_rank=[[each for each in book if isinstance(each, Solve)] for book in books],
+            seconds=seconds - whole.own_seconds,
+            profile=whole.profile,
+            printed=echo.between_solves(),
+            was_stopped=seconds >= limit,
+        )
 
 
 def _read(path: Path) -> Iterator[Any]:
     with path.open("rb") as file, contextlib.suppress(EOFError, pickle.UnpicklingError):
         while True:  # a run that was killed may have left half a summary
             yield pickle.load(file)
-
-
-def _outermost(solves: list[Solve]) -> list[Solve]:
-    kept: list[Solve] = []
-    for solve in solves:
-        while kept and kept[-1].began > solve.began:
-            kept.pop()
-        kept.append(solve)
-    return kept
 
 
 class _Replay:

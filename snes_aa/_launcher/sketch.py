@@ -17,11 +17,18 @@ _WIDTH = 8  # binary digits of a band
 _BANDS, _LOWEST = 256, -1016  # and the exponent of the first
 _PROJECTIONS = 4
 _CROWDED = 4.0  # a band with so many times the entries of the one above begins a field of its own
+_FEW = 0.02  # a smaller share of the entries is no field, but the zeros of a larger one
 
 
 class Sketch(NamedTuple):
     bands: Array  # those that hold anything
     sums: Array  # for each: its entries, their squares and their projections, in units of the band
+
+
+class Part(NamedTuple):
+    magnitude: float  # of its largest entries
+    size: float  # its norm
+    gap: float  # the norm of the difference
 
 
 def of(values: Array, comm: Any) -> Sketch:
@@ -42,35 +49,29 @@ def of(values: Array, comm: Any) -> Sketch:
     return Sketch(bands.astype(np.int16), sums[:, bands])
 
 
-def differences(reference: Sketch, other: Sketch) -> dict[float, float]:
-    """Relative ones, by the magnitude of each field that the reference seems to hold.
+def parts(reference: Sketch, other: Sketch) -> list[Part]:
+    """The fields that the reference seems to hold, from the largest down.
 
-    Tails and zeros thin out from band to band, and so are measured by the bands above them.
+    Tails and zeros thin out from band to band, and so are measured with the bands above them.
     """
     theirs, ours = (_spread(sketch) for sketch in (reference, other))
-    gaps = np.sqrt(((theirs[2:] - ours[2:]) ** 2).mean(axis=0))
-    bands = reference.bands[::-1].tolist()
-    if not bands:
-        return {0.0: math.inf if len(other.bands) else 0.0}
-    found: dict[float, float] = {}
-    top, size, gap = bands[0], 0.0, math.inf if other.bands.max(initial=0) > bands[0] + 1 else 0.0
-    for band in bands:
-        if band < top - 1 and theirs[0, band] > _CROWDED * theirs[0, band + 1]:
-            found[_magnitude(top)] = gap / size
-            top, size, gap = band, 0.0, 0.0
-        unit = 2.0 ** (_WIDTH * (band - top))
-        size, gap = (
-            math.hypot(size, unit * theirs[1, band] ** 0.5),
-            math.hypot(gap, unit * gaps[band]),
-        )
-    return {**found, _magnitude(top): gap / size}
+    units = np.ldexp(1.0, np.minimum(_LOWEST + _WIDTH * np.arange(_BANDS + 2, dtype=np.intc), 1023))
+    with np.errstate(over="ignore"):
+        sizes = units * np.sqrt(theirs[1])
+        gaps = units * np.sqrt(((theirs[2:] - ours[2:]) ** 2).mean(axis=0))
+    counts, tops = theirs[0], [int(reference.bands.max(initial=0))]
+    for band in reference.bands[::-1].tolist():
+        is_crowded = counts[band] > _CROWDED * counts[band + 1]
+        if band < tops[-1] - 1 and is_crowded and counts[: band + 1].sum() >= _FEW * counts.sum():
+            tops.append(band)
+    edges = [len(counts), *(top + 1 for top in tops[1:]), 0]
+    return [
+        Part(float(units[top]), math.hypot(*sizes[low:high]), math.hypot(*gaps[low:high]))
+        for top, high, low in zip(tops, edges, edges[1:])
+    ]
 
 
 def _spread(sketch: Sketch) -> Array:
     sums = np.zeros((2 + _PROJECTIONS, _BANDS + 2))
     sums[:, sketch.bands] = sketch.sums
     return sums
-
-
-def _magnitude(band: int) -> float:
-    return 2.0 ** min(_LOWEST + _WIDTH * band, 1023)

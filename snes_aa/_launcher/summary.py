@@ -11,20 +11,19 @@ Profile = dict[str, tuple[float, float]]  # the count and the seconds of each ev
 
 
 class Solve(NamedTuple):
-    began: float
-    ended: float
+    seconds: float
     reason: int
     iterations: int
     rtol: float
+    residual: float  # the norm of F at the end
+    scale: float  # the norm of the initial guess or of the solution, whichever is larger
     time: tuple[float, float] | None  # and the step size, of a TS
     profile: Profile
     fields: list[Sketch]
+    corrected: list[Sketch] | None  # the fields after one more step of Newton's method
     unknowns: int
+    is_first: bool  # of its solver
     remark: str  # on what our solver has left to PETSc's loop
-
-    @property
-    def seconds(self) -> float:
-        return self.ended - self.began
 
 
 class Whole(NamedTuple):

@@ -1,88 +1,41 @@
-"""Counts the work of each solve, alike for PETSc's types and for ours."""
+"""Counts the work of each solve for the table of a single run."""
 
 from __future__ import annotations
 
 import math
 import time
-from ctypes import c_void_p
-from typing import Any
+from typing import Any, Callable
 
-from petsc4py import PETSc
-
-from .._host import capi, stepper
+from .._host import stepper
 from .rows import COLUMNS, Book, Row
 
-_STATE = "snes_aa_tally"
-
-
-class _State:
-    """Of one SNES."""
-
-    row: Row | None = None
-    began: float | None = None  # the solve that is under way
-    before: Any = None  # what had been counted then
+_ROW = "snes_aa_row"
 
 
 class Tally:
-    """A solve begins with the hook for an initial guess, and ends by showing its reason."""
-
     def __init__(self, book: Book) -> None:
-        self._book, self._recorder = book, None
-        self._at_the_end = capi.callback(self._end, c_void_p)
-        if book.folder is not None:
-            from .recorder import Recorder
+        self._rows = book.rows
 
-            self._recorder = Recorder(book.folder, book.rank)
-            book.at_the_end = self._recorder.close
-
-    def follow(self, snes: Any) -> bool:
-        """Returns whether this SNES is new."""
-        if snes.getAttr(_STATE):
-            return False
-        snes.setAttr(_STATE, _State())
-        users = snes.getInitialGuess()
-
-        def begin(snes: PETSc.SNES, x: PETSc.Vec) -> None:
-            if users:
-                function, arguments, keywords = users
-                function(snes, x, *arguments, **keywords)
-            self._begin(snes)
-
-        snes.setInitialGuess(begin)
-        capi.call("SNESConvergedReasonViewSet", snes, self._at_the_end, None, None)
-        return True
-
-    def _begin(self, snes: Any) -> None:
-        state = snes.getAttr(_STATE)
-        state.before = self._recorder.profile() if self._recorder else _counted(snes)
-        state.began = time.perf_counter()
-
-    def _end(self, snes: Any) -> None:
-        ended, state = time.perf_counter(), snes.getAttr(_STATE)
-        if state.began is None:
-            return
-        if self._recorder:
-            self._recorder.record(snes, state.began, ended, state.before)
-        else:
-            self._add(snes, state, ended - state.began)
-        self._begin(snes)  # for the next grid of a sequence
-
-    def _add(self, snes: Any, state: _State, seconds: float) -> None:
-        if state.row is None:
-            prefix, size = snes.getOptionsPrefix() or "no prefix", snes.getSolution().getSize()
-            name = f"{len(self._book.rows) + 1}: {prefix}, {size} unknowns"
-            state.row = Row(name, [0.0] * len(COLUMNS))
-            self._book.rows.append(state.row)
-        iterations = snes.getIterationNumber()
-        work = [after - before for before, after in zip(state.before, _counted(snes))]
+    def observe(self, snes: Any, solve: Callable[[], None]) -> None:
+        before, began = _work(snes), time.perf_counter()
+        solve()
+        seconds, iterations = time.perf_counter() - began, snes.getIterationNumber()
+        work = [new - old for old, new in zip(before, _work(snes))]
         if snes.getType() != "python" and not stepper.has_lag(snes):
             work = [iterations, iterations]
         failed = 0 if snes.getConvergedReason() > 0 else 1
-        counts = 1, failed, iterations, snes.getFunctionEvaluations(), *work, seconds
-        state.row.counts[:] = map(sum, zip(state.row.counts, counts))
+        self._add(snes, [1, failed, iterations, snes.getFunctionEvaluations(), *work, seconds])
+
+    def _add(self, snes: Any, counts: list[float]) -> None:
+        if (at := snes.getAttr(_ROW)) is None:
+            snes.setAttr(_ROW, at := len(self._rows))
+            self._rows.append(Row("", [0.0] * len(COLUMNS)))
+        prefix, size = snes.getOptionsPrefix() or "no prefix", snes.getSolution().getSize()
+        totals = [old + new for old, new in zip(self._rows[at].counts, counts)]
+        self._rows[at] = Row(f"{at + 1}: {prefix}, {size} unknowns", totals)
 
 
-def _counted(snes: Any) -> tuple[float, float]:
+def _work(snes: Any) -> tuple[float, float]:
     """Jacobians and set-ups so far. PETSc's log would know, but that is the program's to start."""
     solver = snes.getPythonContext() if snes.getType() == "python" else None
     return getattr(solver, "_work", (math.nan, math.nan))

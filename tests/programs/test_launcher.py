@@ -1,6 +1,7 @@
 """python -m snes_aa, on scripts that know nothing of us."""
 
 import os
+import py_compile
 import re
 from xml.etree import ElementTree
 
@@ -95,7 +96,8 @@ def test_the_scripts_line_search_and_our_options_are_read(script):
 
 def test_bounds_and_another_class(script):
     bounded = script, "-kind", "vinewtonrsls"
-    assert "vinewtonrsls 1.50000" in launcher(*bounded).stdout  # AANewton has nothing to add
+    result = launcher(*bounded)  # AANewton has nothing to add
+    assert "vinewtonrsls 1.50000" in result.stdout and "no SNES was replaced" in result.stderr
     assert "python 1.50000" in launcher("--solver", "Auto", *bounded).stdout
     assert "method: Auto" in launcher("--solver", "Auto", script, "-own_snes_view").stdout
 
@@ -105,8 +107,87 @@ def test_another_type_is_left_alone(script):
     assert "newtontr" in result.stdout and "no SNES was replaced" in result.stderr
 
 
-def test_a_callbacks_exception_reaches_the_program(script):
-    assert "KeyError('of the program')" in launcher(script, "-raise").stdout
+@pytest.mark.parametrize("solver", ["AANewton", "newtonls"])
+def test_a_callbacks_exception_reaches_the_program(script, solver):
+    assert "KeyError('of the program')" in launcher("--solver", solver, script, "-raise").stdout
+
+
+GUESS_IN_C = """
+import ctypes
+
+@ctypes.PYFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 3)
+def in_c(*_):
+    guess(snes, x)
+    return 0
+
+ctypes.PyDLL(PETSc.__file__).SNESSetComputeInitialGuess(ctypes.c_void_p(snes.handle), in_c, None)
+"""
+
+
+@pytest.mark.parametrize(
+    "setting",
+    ["snes.setInitialGuess(guess)", "snes.setUp(); snes.setInitialGuess(guess)", GUESS_IN_C],
+    ids=["before the set-up", "after it", "in C"],
+)
+def test_the_programs_initial_guess_chooses_the_root(script, setting):
+    text = SCRIPT.replace("** 3 - 1", "** 2 - 1").replace("3 * x.array_r**2 / goal**3", "slope(x)")
+    definitions = "slope = lambda x: 2 * x.array_r / goal**2\nguess = lambda _, x: x.scale(-1)"
+    text = text.replace("try:", f"{definitions}\n{setting}\ntry:").replace("x.max()", "x.min()")
+    script.write_text(text)
+    result = launcher(script)
+    assert "python -2.00000" in result.stdout and counts(result.stderr)[:2] == [1, 0]
+
+
+ON_A_GRID = """
+import sys
+import petsc4py
+petsc4py.init(sys.argv)
+import numpy as np
+from petsc4py import PETSc
+
+jacobians = 0
+
+
+def residual(snes, x, f):
+    f.array[:] = x.array_r**3 - np.linspace(1, 8, x.getSize())
+
+
+def jacobian(snes, x, J, P):
+    global jacobians
+    jacobians += 1
+    diagonal = x.duplicate()
+    diagonal.array[:] = 3 * x.array_r**2
+    P.setDiagonal(diagonal)
+    P.assemble()
+
+
+grid = PETSc.DMDA().create([10], stencil_width=1)
+snes = PETSc.SNES().create()
+snes.setOptionsPrefix("own_")
+snes.setDM(grid)
+grid.setSNESFunction(residual)
+grid.setSNESJacobian(jacobian)
+snes.setFromOptions()
+x = grid.createGlobalVec()
+x.set(1.5)
+snes.solve(None, x)
+peak = snes.getSolution().max()[1]
+print(snes.getType(), snes.getConvergedReason() > 0, f"{peak:.5f}", jacobians)
+"""
+
+
+def test_every_grid_of_a_sequence_is_counted(script):
+    script.write_text(ON_A_GRID)
+    result = launcher(script, "-own_snes_grid_sequence", 2)
+    assert result.stdout.startswith("python True 2.00000")
+    row = re.search(r"37 unknowns((?: +\d+){6}) ", result.stderr)[1].split()
+    assert row[0] == "3" and row[4] == result.stdout.split()[-1]
+
+
+def test_aspin_is_left_alone(script):
+    script.write_text(ON_A_GRID)
+    command = script, "-own_snes_type", "aspin"
+    assert launcher(*command).stdout.split()[:3] == python(*command).stdout.split()[:3]
 
 
 def test_a_module_and_a_ts(tmp_path):
@@ -140,7 +221,7 @@ SURROUNDINGS = """
 import atexit, os, pickle, sys
 print("loaded:", [name for name in ("numpy", "petsc4py", "mpi4py") if name in sys.modules])
 os.chdir("/")
-print(os.path.exists(__file__), sys.path[0], sys.argv[1:], input())
+print(os.path.exists(__file__), sys.path, sys.argv[1:], input())
 
 class State:
     pass
@@ -150,12 +231,16 @@ from petsc4py import PETSc
 """
 
 
-def test_a_script_finds_what_it_finds_under_python(tmp_path):
-    (path := tmp_path / "surroundings.py").write_text(SURROUNDINGS)
-    command = os.path.relpath(path, ROOT), "-x", 1
-    expected = python(*command, stdin="a line\n").stdout
+@pytest.mark.parametrize("safe", ["", "1"], ids=["usual path", "safe path"])
+@pytest.mark.parametrize("name", ["__main__.py", "compiled.pyc", "."])
+def test_a_script_finds_what_it_finds_under_python(tmp_path, name, safe):
+    (source := tmp_path / "__main__.py").write_text(SURROUNDINGS)
+    py_compile.compile(source, tmp_path / "compiled.pyc")
+    command = os.path.relpath(tmp_path / name, ROOT), "-x", 1
+    keywords = {"stdin": "a line\n", "PYTHONSAFEPATH": safe}
+    expected = python(*command, **keywords).stdout
     assert "loaded: []" in expected and "__main__.State" in expected
-    assert launcher(*command, stdin="a line\n").stdout == expected
+    assert launcher(*command, **keywords).stdout == expected
 
 
 def test_a_nested_log_is_the_scripts_own(script, tmp_path):
