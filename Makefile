@@ -81,9 +81,9 @@ $(VENV)/extra-%: $(VENV)/ready
 	$(python) .setup/extra.py $*
 	@touch $@
 
-# The C programs are built against Debian's PETSc.
+# The C and Fortran programs are built against Debian's PETSc.
 .PHONY: programs
-programs: build/bratu1d build/ex5 build/ex19 build/kinsol build/count_reductions.so
+programs: build/bratu1d build/omega_c build/omega_fortran build/ex5 build/ex19 build/kinsol build/count_reductions.so
 
 client-packages:
 	@.setup/apt-install.sh petsc-dev libpetsc3.18-dev-examples libsundials-dev pkg-config \
@@ -95,6 +95,12 @@ petsc_flags = $$(pkg-config --cflags --libs petsc) -lm
 
 build/bratu1d: demos/bratu1d.c | client-packages
 	mpicc -O2 -Wall -o $@ $< $(petsc_flags)
+
+build/omega_c: demos/omega.c | client-packages
+	mpicc -O2 -Wall -o $@ $< $(petsc_flags)
+
+build/omega_fortran: demos/omega.F90 | client-packages
+	mpif90 -O2 -ffree-line-length-none -o $@ $< $(petsc_flags)
 
 build/ex5 build/ex19: | client-packages
 	mpicc -O2 -o $@ $(TUTORIALS)/$(@F).c $(petsc_flags)

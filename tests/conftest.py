@@ -6,6 +6,10 @@ import os
 import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Open MPI starts far sooner if it looks for no network and, for one rank, starts no daemon.
+os.environ.setdefault("OMPI_MCA_pml", "ob1")
+os.environ.setdefault("OMPI_MCA_btl", "self,vader")
+os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
 
 import petsc4py
 

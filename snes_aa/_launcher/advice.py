@@ -35,7 +35,8 @@ def speed(newton: Run, ours: Run, first: Run) -> Speed:
     if not (_is_less(mine, theirs) or _is_less(theirs, mine)):
         return Speed(1.0, "The difference in time is within the noise")
     if mine < theirs and not _is_less(mine, first.solver_seconds):
-        return Speed(1.0, f"Newton's first run was as fast, at {first.solver_seconds:.3f} seconds")
+        text = f"The gain may be noise: Newton's first run took {first.solver_seconds:.3f} seconds"
+        return Speed(1.0, text)
     text = (
         f"It is {theirs / mine:.2f} times as fast in the solver, "
         f"and {newton.seconds / ours.seconds:.2f} in the whole script"

@@ -36,6 +36,41 @@ def test_our_c_program_finds_the_exact_solution(name, ranks):
     assert float(text.split()[-1]) == pytest.approx(2 * np.log(np.cosh(theta / 4)), abs=1e-5)
 
 
+@pytest.mark.parametrize("name, ranks", [("omega_c", 2), ("omega_fortran", 1)])
+def test_a_program_chooses_us_in_its_source(name, ranks):
+    text = launch(ROOT / "build" / name, "-snes_view", "-snes_aa_m", 7, ranks=ranks).stdout
+    root = float(text.split()[-1])
+    assert "method: Auto(7)" in text and root == pytest.approx(np.exp(-root), abs=1e-6)
+
+
+START = "PetscCall(PetscPythonInitialize(NULL, NULL));"
+
+
+def changed_demo(folder, changes, *options):
+    text = (ROOT / "demos" / "omega.c").read_text()
+    for old, new in changes.items():
+        assert old in text
+        text = text.replace(old, new)
+    (folder / "omega.c").write_text(text)
+    flags = launch("pkg-config", "--cflags", "--libs", "petsc").stdout.split()
+    launch("mpicc", "-o", folder / "omega", folder / "omega.c", *flags)
+    result = launch(folder / "omega", *options, status=None)
+    return result.stdout + result.stderr
+
+
+def test_the_option_python_comes_too_late_after_petscinitialize(tmp_path):
+    late = 'PetscCall(PetscOptionsSetValue(NULL, "-python", "/usr/bin/python3"));'
+    assert "Unable to find requested SNES type python" in changed_demo(tmp_path, {START: late})
+    assert "x = 0.567143" in changed_demo(tmp_path, {START: late + START})
+
+
+def test_fp_trap_stops_python_unless_it_is_turned_off(tmp_path):
+    assert "floating point error" in changed_demo(tmp_path, {}, "-fp_trap")
+    off = "PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));"
+    cure = {START: off + START, "PetscCall(VecMax": "PetscCall(PetscFPTrapPop()); PetscCall(VecMax"}
+    assert "x = 0.567143" in changed_demo(tmp_path, cure, "-fp_trap")
+
+
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_c_program_reports_a_bad_option(ranks):
     result = program("bratu1d", f"{use('AA')} -snes_aa_m many", ranks=ranks, status=None)

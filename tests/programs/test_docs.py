@@ -3,11 +3,12 @@
 import ast
 import inspect
 import re
+import textwrap
 
 import pytest
 
 import snes_aa
-from helpers import PAGES, ROOT, examples, launch, python
+from helpers import PAGES, ROOT, Solve, contraction, examples, launch, python, use
 from snes_aa._options.table import OPTIONS
 
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -25,6 +26,20 @@ def test_python_example(code):
 @pytest.mark.parametrize("commands", examples("sh"))
 def test_shell_example(commands):
     launch("bash", "-ec", commands)
+
+
+@pytest.mark.parametrize("language, demo", [("c", "omega.c"), ("fortran", "omega.F90")])
+def test_the_compiled_examples_are_from_the_demos(language, demo):
+    (example,) = examples(language)
+    assert textwrap.indent(example.values[0], "  ") in (ROOT / "demos" / demo).read_text()
+
+
+def test_a_second_setfromoptions_makes_a_new_solver_only_if_an_option_names_it():
+    for solver, is_kept in ((snes_aa.AA(), True), (use("AA"), False)):
+        snes = Solve(contraction(4), solver).snes
+        first = snes.getPythonContext()
+        snes.setFromOptions()
+        assert (snes.getPythonContext() is first) == is_kept
 
 
 def test_the_tutorial_prints_what_it_shows(tmp_path):
@@ -54,7 +69,7 @@ def test_links(page):
 
 @every_page
 def test_paths(page):
-    pattern = r"(?<=[` ])[\w./]*\w(?:\.(?:py|pyi|c|json|sh)\b|/(?=`))"
+    pattern = r"(?<=[` ])[\w./]*\w(?:\.(?:py|pyi|c|F90|json|sh)\b|/(?=`))"
     for path in set(re.findall(pattern, page.read_text("utf-8"))) - NOT_OURS:
         assert any((ROOT / folder / path).exists() for folder in FOLDERS), path
 
