@@ -57,9 +57,8 @@ class Echo:
                 with path.open("rb") as file:
                     file.seek(len(read))
                     read += (news := file.read())
-                stream = sys.stdout if path.suffix == ".out" else sys.stderr
-                stream.buffer.write(news.replace(_OPEN, b"").replace(_CLOSE, b""))
-                stream.flush()
+                with open(_STREAMS[path.suffix], "wb", closefd=False) as stream:
+                    stream.write(news.replace(_OPEN, b"").replace(_CLOSE, b""))
 
     def between_solves(self) -> str:
         solve = re.compile(re.escape(_OPEN) + b".*?" + re.escape(_CLOSE), re.S)
