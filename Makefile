@@ -18,7 +18,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
 export OMPI_MCA_rmaps_base_oversubscribe = 1
 export PRTE_MCA_rmaps_default_mapping_policy = :oversubscribe
 
-.PHONY: demo check stub test test-thorough test-clients test-elements elements test-firedrake paper bench lint types client-packages clean
+.PHONY: demo check stub test test-portable test-build test-thorough test-clients test-elements elements test-firedrake paper bench lint types client-packages clean
 .PRECIOUS: $(VENV)/extra-%
 
 demo: $(VENV)/ready
@@ -34,6 +34,14 @@ stub: $(VENV)/ready
 
 test: $(VENV)/extra-test $(VENV)/extra-plot
 	$(python) -m pytest -q $(ARGS)
+
+# CI's selections for its other builds of PETSc. tests/conftest.py says which tests these are.
+slow = client or thorough or elements or firedrake
+test-portable: $(VENV)/extra-test $(VENV)/extra-plot
+	$(python) -m pytest -q -m "not (one_build or $(slow))" $(ARGS)
+
+test-build: $(VENV)/extra-test
+	$(python) -m pytest -q -m "every_build and not (one_build or $(slow))" $(ARGS)
 
 test-thorough: $(VENV)/extra-test $(VENV)/extra-plot
 	$(python) -m pytest -q -m "not client and not elements and not firedrake" $(ARGS)

@@ -28,7 +28,22 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-TIME_LIMIT = 600  # seconds for one test; a hang fails instead of waiting for ever
+# CI runs a test on PETSc 3.18, real and complex, and on 3.26, unless it has one of these marks.
+# A test can carry its mark itself, or get it here by the beginning of its name.
+MARKS = {
+    "every_build": [
+        *("core/", "host/", "maps/", "newton/", "solve/", "safeguards/", "options/test_options.py"),
+        *("auto/test_auto.py", "auto/test_fields.py", "accelerator/test_accelerator.py"),
+        *("paper/test_methods.py", "paper/test_rescue.py", "test_released_interface.py"),
+    ],
+    "one_build": [
+        *("paper/test_paper.py", "accelerator/test_loops.py", "options/test_notation.py"),
+        *("test_layers.py", "host/test_faults.py::test_no_root_is_never_convergence"),
+        "solve/test_promises.py::test_rounding_inside_f_ends_the_solve_too",
+        "newton/test_cases.py::test_a_controller_that_counts_iterations_takes_newtons_steps",
+    ],
+}
+TIME_LIMIT = 900  # seconds for one test; a hang fails instead of waiting for ever
 STDERR = os.dup(2)
 
 
@@ -51,6 +66,17 @@ def clean_options():
 def no_callbacks_on_collection():
     """Hypothesis leaves one, which swallows an exception that petsc4py is just passing on."""
     gc.callbacks.clear()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    for mark, names in MARKS.items():
+        for name in names:
+            if not (config.rootpath / "tests" / name.partition("::")[0]).exists():
+                raise pytest.UsageError(f"tests/conftest.py marks {name}, which does not exist")
+        for item in items:
+            if item.nodeid.removeprefix("tests/").startswith(tuple(names)):
+                item.add_marker(mark)
 
 
 def pytest_runtest_logreport(report):

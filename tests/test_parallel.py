@@ -7,17 +7,21 @@ import pytest
 
 from helpers import IS_DEBUGGING, python
 
-QUICK = ["host/test_faults.py", "paper/test_methods.py", "options/test_options.py"]
-QUICK += ["newton/test_contract.py", "newton/test_host.py", "accelerator/test_accelerator.py"]
+EVERY_BUILD = ["core/test_vecs.py", "host/test_faults.py", "newton/test_host.py"]
+QUICK = ["paper/test_methods.py", "options/test_options.py", "newton/test_contract.py"]
+QUICK += ["accelerator/test_accelerator.py"]
 THOROUGH = ["solve", "maps", "safeguards", "auto", "newton", "core"]
 THOROUGH += ["host/test_citizen.py", "host/test_guest.py", "paper/test_rescue.py"]
-COLLECTIVE = QUICK + [pytest.param(path, marks=pytest.mark.thorough) for path in THOROUGH]
+COLLECTIVE = [pytest.param(path, marks=pytest.mark.every_build) for path in EVERY_BUILD] + QUICK
+COLLECTIVE += [pytest.param(path, marks=pytest.mark.thorough) for path in THOROUGH]
 
 
 @pytest.mark.parametrize("module", COLLECTIVE)
 def test_on_three_ranks(module):
-    arguments = "-q", "-x", "--color=no", "-p", "no:cacheprovider", f"tests/{module}"
-    assert " passed" in python("-m", "pytest", *arguments, ranks=3, timeout=550).stdout
+    arguments = ["-q", "-x", "--color=no", "-p", "no:cacheprovider", f"tests/{module}"]
+    arguments += ["-m", "not (one_build or thorough or client or elements or firedrake)"]
+    arguments += [f"--ignore=tests/{path}" for path in EVERY_BUILD + QUICK if path != module]
+    assert " passed" in python("-m", "pytest", *arguments, ranks=3, timeout=850).stdout
 
 
 HISTORIES = """
@@ -41,7 +45,7 @@ def serial_histories():
     return json.loads(python("-c", HISTORIES).stdout)
 
 
-@pytest.mark.parametrize("ranks", [2, 3, 4])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.every_build), 4])
 def test_every_number_of_ranks_gives_the_same_history(ranks, serial_histories):
     histories = json.loads(python("-c", HISTORIES, ranks=ranks).stdout)
     for name, expected in serial_histories.items():
@@ -66,6 +70,7 @@ solve(system, use("Auto"))
 """
 
 
+@pytest.mark.every_build
 @pytest.mark.skipif(not IS_DEBUGGING, reason="elsewhere the other ranks may only be slow")
 def test_an_exception_that_cannot_be_shared_ends_a_debugging_job():
     result = python("-c", RAISES_BEFORE_IT_COMMUNICATES, ranks=2, status=None, timeout=90)

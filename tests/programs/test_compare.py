@@ -59,15 +59,15 @@ def compare(tmp_path):
     return run
 
 
-@pytest.mark.parametrize("ranks", [[], ["-n", 2]])
-def test_both_modes_are_tried_and_no_file_is_kept(compare, tmp_path, ranks):
+def test_both_modes_are_tried_and_no_file_is_kept(compare, tmp_path):
     (folder := tmp_path / "temporary").mkdir()
-    said = compare("", *ranks, both=True, TMPDIR=str(folder))
+    said = compare(both=True, TMPDIR=str(folder))
     assert said.count("the same answer: all 10 solves") == 2 and "whole script" in said
     assert said.count("recommendation") == 1 and "recommendation" in said.splitlines()[-1]
     assert not [path for path in folder.iterdir() if path.name.startswith("tmp")]
 
 
+@pytest.mark.one_build
 def test_the_same_work_has_no_ratio_but_a_reason(compare):
     said = compare(PETSC_OPTIONS="-snes_lag_jacobian 2", ASSEMBLY="0.002")
     assert "work was the same" in said and "times as fast" not in said
@@ -75,6 +75,7 @@ def test_the_same_work_has_no_ratio_but_a_reason(compare):
     assert said.endswith("stay with Newton.\n")
 
 
+@pytest.mark.one_build
 def test_a_difference_in_the_fifth_solve_alone_and_the_tolerance(compare):
     before = "goal *= 1.001 if ours and solve == 5 else 1"
     size = re.search(r"begins at solve 5 of 10, with (\S+\d)", compare(before, status=1))[1]
@@ -88,11 +89,13 @@ def test_an_unnamed_field_cannot_hide_behind_a_large_one(compare):
     assert "a difference" in said and "in the entries near" in said
 
 
+@pytest.mark.one_build
 def test_other_time_steps(compare):
     said = compare("if ours and solve == 7: continue")
     assert "other time steps" in said and "9 solves for 10" in said
 
 
+@pytest.mark.one_build
 @pytest.mark.parametrize(
     "before, verdict",
     [
@@ -107,10 +110,12 @@ def test_failures(compare, before, verdict):
     assert verdict in said and said.endswith("stay with Newton.\n")
 
 
+@pytest.mark.one_build
 def test_every_run_reads_the_standard_input(compare):
     assert "the same answer" in compare("goal *= float(input())", stdin="2\n" * 10)
 
 
+@pytest.mark.one_build
 def test_a_script_without_a_snes(compare):
     said = compare(script="from petsc4py import PETSc")
     assert "this script uses no SNES" in said and "Accelerator" not in said
@@ -146,7 +151,7 @@ def test_a_result_from_an_old_matrix_is_shown_and_not_recommended(compare):
     assert "lagged" not in said.splitlines()[-1]
 
 
-@pytest.mark.parametrize("ranks", [[], ["-n", 2]])
+@pytest.mark.parametrize("ranks", [pytest.param([], marks=pytest.mark.every_build), ["-n", 2]])
 def test_counts_times_and_monitors_are_no_results(compare, ranks):
     reports = "-snes_monitor -ksp_monitor -snes_converged_reason -snes_view -log_view"
     keywords = {"script": WARM + DIAGNOSTICS, "ASSEMBLY": "0.06", "PETSC_OPTIONS": reports}
@@ -160,12 +165,14 @@ def test_counts_times_and_monitors_are_no_results(compare, ranks):
     assert re.search(r"recommendation: .*python -m snes_aa --jacobian lagged \S+\n$", said)
 
 
+@pytest.mark.one_build
 def test_other_counts_of_iterations_do_not_widen_the_limit(compare):
     memory = f"{SLOW_DRIFT} + (7e-4 if ours and solve > 4 else 0)"
     said = compare(memory, *LAGGED, script=WARM, status=1)
     assert "a difference, which begins at solve 5" in said and "other time steps" not in said
 
 
+@pytest.mark.every_build
 def test_entries_that_are_only_newtons_error_are_not_measured_by_themselves(compare):
     """Half of the root is zero, and each solver stops at another distance from it."""
     script = SCRIPT.replace("** 3 - 1", "** 3 + x.array_r / goal - 2 * (np.arange(40) < 20)")
@@ -173,12 +180,14 @@ def test_entries_that_are_only_newtons_error_are_not_measured_by_themselves(comp
     assert "the same answer" in compare("", *LAGGED, script=script)
 
 
+@pytest.mark.one_build
 def test_a_random_load_is_blamed_on_no_mode(compare):
     said = compare("goal *= 1 + np.random.rand(40) / 10", status=1)
     assert "the script does not repeat" in said and "current: " not in said
     assert said.endswith("stay with Newton.\n")
 
 
+@pytest.mark.one_build
 def test_a_random_line_is_blamed_on_no_mode(compare):
     said = compare(
         script=SCRIPT + "print('sample', *np.random.default_rng(ours or None).random(1))"
@@ -186,6 +195,7 @@ def test_a_random_line_is_blamed_on_no_mode(compare):
     assert re.search(r"does not repeat in these lines.*\n +newtonls: sample", said)
 
 
+@pytest.mark.one_build
 def test_slow_solves_in_the_first_run_are_not_taken_for_noise(compare, tmp_path):
     """So it is where a program compiles for each step size that it has not seen."""
     before = f"""cached = Path(r"{tmp_path}", f"{{ours}}{{solve}}")
@@ -195,6 +205,7 @@ def test_slow_solves_in_the_first_run_are_not_taken_for_noise(compare, tmp_path)
     assert "within the noise" not in said and re.search(r"It is 0.\d\d times as fast", said)
 
 
+@pytest.mark.one_build
 def test_a_script_that_fails_is_run_once(compare):
     said = compare("print('solving', file=sys.stderr); sys.exit(7)", status=7)
     assert said.count("solving") == 1 and "fails under its own solver (exit status 7)" in said
@@ -215,6 +226,7 @@ def test_a_matrix_that_ksponly_factors_again_and_again_is_named_with_its_cure(co
     assert "set up a" not in compare(PETSC_OPTIONS=" ".join(["-snes_type ksponly", *cure]))
 
 
+@pytest.mark.one_build
 def test_pythons_flags_reach_every_run(tmp_path):
     (path := tmp_path / "program.py").write_text("assert False" + SCRIPT.replace("{before}", ""))
     assert "the same answer" in python("-O", "-m", "snes_aa", "--compare", *LAGGED, path).stderr

@@ -8,6 +8,8 @@ from grid import coordinates
 from helpers import Solve, solve
 from linear import Linear
 
+pytestmark = pytest.mark.one_build
+
 NEWTON = "-snes_type newtonls -ksp_type preonly -pc_type lu -snes_rtol 1e-10"
 
 

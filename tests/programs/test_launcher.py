@@ -9,6 +9,8 @@ import pytest
 
 from helpers import ROOT, python
 
+pytestmark = pytest.mark.every_build
+
 SCRIPT = """
 import sys
 import petsc4py
@@ -231,6 +233,7 @@ from petsc4py import PETSc
 """
 
 
+@pytest.mark.one_build
 @pytest.mark.parametrize("safe", ["", "1"], ids=["usual path", "safe path"])
 @pytest.mark.parametrize("name", ["__main__.py", "compiled.pyc", "."])
 def test_a_script_finds_what_it_finds_under_python(tmp_path, name, safe):
@@ -254,6 +257,7 @@ def test_the_inactive_set_can_be_read(script):
     assert "petsc4py.PETSc.IS" in launcher(script, "-kind", "vinewtonrsls").stdout
 
 
+@pytest.mark.one_build
 @pytest.mark.parametrize(
     "arguments, ranks, complaint",
     [

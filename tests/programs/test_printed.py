@@ -4,6 +4,8 @@ import pytest
 
 from snes_aa._launcher.printed import Limits, changes
 
+pytestmark = pytest.mark.one_build
+
 LIMITS = Limits(relative=1e-5, residual=1e-4, seconds=2.0, has_other_steps=False)
 TABLE = "step  its  flux\n"
 

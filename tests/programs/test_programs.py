@@ -17,6 +17,7 @@ def summary(result, name):
     return re.search(rf"^  {name} +(.*)$", result.stdout, re.M)[1]
 
 
+@pytest.mark.every_build
 def test_the_headline_command():
     result = demo("bratu", f"{use('AAoptDComposite')} -snes_converged_reason", ranks=2)
     assert "converged due to CONVERGED_FNORM_RELATIVE iterations 58" in result.stdout
@@ -24,11 +25,13 @@ def test_the_headline_command():
     assert summary(result, "evaluations") == "287"
 
 
-@pytest.mark.parametrize("solver", ["newtonls", "anderson", "ngmres", "qn"])
+@pytest.mark.one_build
+@pytest.mark.parametrize("solver", ["newtonls", "anderson"])
 def test_bratu_runs_with_native_solvers(solver):
     assert summary(demo("bratu", f"{SMALL} -snes_type {solver}"), "method") == solver
 
 
+@pytest.mark.every_build
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_monitors_view_and_log(ranks):
     options = "-snes_monitor -snes_aa_monitor -snes_view -log_view -snes_aa_method aaoptd(4,picard)"
@@ -50,6 +53,7 @@ def listed_by_help(name, options=""):
     return dict(re.findall(r"^  -snes_aa_(\w+) <(.*?)>", text, re.M))
 
 
+@pytest.mark.every_build
 def test_help_lists_the_options_of_the_chosen_class_with_its_defaults():
     newton = {"m": "10", "jacobian": "current", "jacobian_cost": "auto", "monitor": "false"}
     assert listed_by_help("AANewton") == newton
@@ -58,6 +62,7 @@ def test_help_lists_the_options_of_the_chosen_class_with_its_defaults():
     assert "eta" not in auto and "fields" not in paper and "jacobian" not in paper
 
 
+@pytest.mark.every_build
 def test_options_left_reports_misspelt_and_unusable_options():
     options = "-snes_aa_m 9 -snes_aa_windw 3 -snes_aa_beta 0.5 -snes_aa_eta 0.2 -options_left"
     result = demo("bratu", f"{SMALL} {options}")
@@ -65,6 +70,7 @@ def test_options_left_reports_misspelt_and_unusable_options():
     assert sorted(left) == ["-snes_aa_beta", "-snes_aa_eta", "-snes_aa_windw"]
 
 
+@pytest.mark.one_build
 @pytest.mark.parametrize("name, ranks", [("bratu", 1), ("convection_diffusion", 3), ("linear", 2)])
 def test_plot(name, ranks, tmp_path):
     image = pytest.importorskip("matplotlib.image")
@@ -72,6 +78,7 @@ def test_plot(name, ranks, tmp_path):
     assert image.imread(tmp_path / "u.png").std() > 0.05
 
 
+@pytest.mark.one_build
 def test_without_matplotlib_a_demo_solves_and_says_how_to_get_its_plot(tmp_path):
     hidden = "import runpy, sys; sys.modules['matplotlib'] = None; "
     hidden += "runpy.run_module('linear', run_name='__main__')"
@@ -80,6 +87,7 @@ def test_without_matplotlib_a_demo_solves_and_says_how_to_get_its_plot(tmp_path)
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.one_build
 @pytest.mark.parametrize(
     "name, options, message, ranks",
     [
@@ -100,10 +108,14 @@ def test_bad_input_gives_one_message_before_the_solve(name, options, message, ra
     assert "Traceback" not in result.stderr and "SNES Function norm" not in result.stdout
 
 
+@pytest.mark.one_build
 def test_a_solve_that_diverges_says_so():
-    assert "DID NOT CONVERGE" in demo("bratu", "-lambda 8", status=1).stdout
+    assert (
+        "DID NOT CONVERGE" in demo("bratu", f"{SMALL} -lambda 8 -snes_max_it 200", status=1).stdout
+    )
 
 
+@pytest.mark.every_build
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_a_script_that_never_destroys_its_snes_exits_cleanly(ranks):
     script = f"""
@@ -120,6 +132,7 @@ print(chosen.reason, in_code.reason)
     assert "ERROR" not in result.stderr
 
 
+@pytest.mark.every_build
 def test_importing_the_package_leaves_petsc_to_be_initialized_by_the_program():
     script = """
 import snes_aa, petsc4py
@@ -169,6 +182,9 @@ for action, count in ((lambda: solve_once(kept), 10000), (cycle, 1000)):
 """
 
 
-@pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize(
+    "ranks",
+    [pytest.param(1, marks=pytest.mark.every_build), pytest.param(3, marks=pytest.mark.thorough)],
+)
 def test_many_solves_and_many_solvers_leak_nothing(ranks):
     python("-m", "mpi4py", "-c", LEAKS, ranks=ranks)

@@ -14,16 +14,22 @@ MUST_SOLVE["AANewton, lagged"] = 1.0
 NAMED = {case.name: case for case in CASES}
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("case", CASES, ids=NAMED)
-def test_no_wrong_answer_and_no_crash(case, solver):
+def cases_for(solver):
+    """The manual says that this one is too slow, which takes a minute to see."""
+    return [case for case in CASES if (case.name, solver) != ("stiff chemistry", "AAoptDComposite")]
+
+
+@pytest.mark.parametrize(
+    "name, solver", [(case.name, solver) for solver in SOLVERS for case in cases_for(solver)]
+)
+def test_no_wrong_answer_and_no_crash(name, solver):
     allowed = ["solved"] if MUST_SOLVE[solver] == 1 else ["solved", "fails", "too slow"]
-    assert verdict(case, solver) in allowed
+    assert verdict(NAMED[name], solver) in allowed
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_the_share_that_is_solved(solver):
-    verdicts = [verdict(case, solver) for case in CASES]
+    verdicts = [verdict(case, solver) for case in cases_for(solver)]
     assert verdicts.count("solved") >= MUST_SOLVE[solver] * len(CASES)
 
 
