@@ -188,11 +188,15 @@ def test_a_random_load_is_blamed_on_no_mode(compare):
 
 
 @pytest.mark.one_build
-def test_a_random_line_is_blamed_on_no_mode(compare):
-    said = compare(
-        script=SCRIPT + "print('sample', *np.random.default_rng(ours or None).random(1))"
-    )
-    assert re.search(r"does not repeat in these lines.*\n +newtonls: sample", said)
+def test_a_line_that_varies_is_blamed_on_no_mode(compare, tmp_path):
+    count = f"""
+with open(r"{tmp_path / "runs"}", "a") as runs:
+    print("sample", 1 / (1 + runs.tell()))
+    runs.write("x")
+"""
+    said = compare(script=SCRIPT + count)
+    assert re.search(r"does not repeat in these lines.*\n +newtonls: sample 0.333", said)
+    assert "the same answer" in said
 
 
 @pytest.mark.one_build
@@ -230,3 +234,36 @@ def test_a_matrix_that_ksponly_factors_again_and_again_is_named_with_its_cure(co
 def test_pythons_flags_reach_every_run(tmp_path):
     (path := tmp_path / "program.py").write_text("assert False" + SCRIPT.replace("{before}", ""))
     assert "the same answer" in python("-O", "-m", "snes_aa", "--compare", *LAGGED, path).stderr
+
+
+IN_TIME = """
+from petsc4py import PETSc
+
+
+def decay(ts, t, u, rate, f):
+    f.array[:] = rate.array_r + speed * u.array_r**2
+
+
+u, ts = PETSc.Vec().createSeq(20), PETSc.TS().create()
+u.set(1.0)
+ts.setType("cn")
+ts.setIFunction(decay, u.duplicate())
+ts.setSolution(u)
+ts.setExactFinalTime(ts.ExactFinalTime.MATCHSTEP)
+ts.setUp()
+ts.getSNES().setUp()
+ours, speed, steps = ts.getSNES().getType() == "python", 1.0, [0.1, 0.1]
+{before}
+for end, step in zip((0.5, 1.0), steps):
+    ts.setTimeStep(step)
+    ts.setMaxTime(end)
+    ts.solve(u)
+print(f"u = {u.max()[1]:.8f}")
+"""
+
+
+def test_the_limit_is_wider_only_from_where_the_steps_of_a_ts_differ(compare):
+    later = "if ours: steps[1] = 0.05"
+    assert "other time steps, from solve 6" in compare(later, script=IN_TIME)
+    said = compare(f"{later}; speed = 1.002", script=IN_TIME, status=1)
+    assert "a difference, which begins at solve 1" in said
