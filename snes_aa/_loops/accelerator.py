@@ -172,6 +172,8 @@ class Accelerator:
             raise self._failure(f"field {field} has NaN or Inf from the first sweep")
         if failures > _SHORTENINGS:
             raise self._failure(f"field {field} has NaN or Inf, however short the step")
+        if isinstance(self._method, Textbook):
+            self._method.abandon_step()
         self._point[:] = (self._finite + (self._plain if failures == 2 else self._x)) / 2
         return Move(beta=0.5, note="shortened the step")
 

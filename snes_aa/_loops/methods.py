@@ -6,7 +6,6 @@ from .._history import gram
 from .._methods.formulas import Formulas, push
 from .._methods.protocol import Ask, Asking, Move
 from .._options.method import Method
-from .._space.ranks import Failure
 from .._space.space import Space, Vector
 
 
@@ -24,17 +23,13 @@ class Textbook:
         self._window.clear()
         self._window.begin()
         self._formulas.x, self._has_started, self.last = x, False, Move()
-        self._resume()
+        self.abandon_step()
 
     def advance(self, x: Vector, r: Vector) -> None:
-        """After a `Failure`, the next point is taken for an outer iterate."""
-        try:
-            self._steps.send(r)
-        except Failure:
-            self._resume()
-            raise
+        self._steps.send(r)
 
-    def _resume(self) -> None:
+    def abandon_step(self) -> None:
+        """Take the next point for an outer iterate."""
         self._steps = self._outer_steps()
         next(self._steps)
 
