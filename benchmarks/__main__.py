@@ -31,6 +31,8 @@ TABLES = {
     "tutorial_fields": survey.fields,
     "newton": timing.against_newton,
     "loops": loops.against_peers,
+    "loop_kinds": loops.of_many_kinds,
+    "loop_errors": loops.errors,
     "loops_as_snes": loops.as_a_snes,
     "sweep_time": sweep_time.against_earlier,
     "speed": speed.table,

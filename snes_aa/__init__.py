@@ -11,6 +11,7 @@ from ._misspelling import Finder
 
 if TYPE_CHECKING:
     from ._loops.accelerator import Accelerator, ConvergenceError
+    from ._loops.function import fixed_point
     from ._methods.record import Record
     from .solvers import AA, AAComposite, AANewton, AAoptD, AAoptDComposite, Auto
 
@@ -24,6 +25,7 @@ __all__ = [
     "Auto",
     "ConvergenceError",
     "Record",
+    "fixed_point",
 ]
 __version__ = "0.2.0"
 
@@ -31,6 +33,7 @@ _WITHOUT_PETSC = {
     "Accelerator": "._loops.accelerator",
     "ConvergenceError": "._loops.accelerator",
     "Record": "._methods.record",
+    "fixed_point": "._loops.function",
 }
 _TYPES = [name for name in __all__ if name not in _WITHOUT_PETSC]
 _finder = Finder(_TYPES)

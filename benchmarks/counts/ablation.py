@@ -49,7 +49,7 @@ ABLATIONS: dict[str, Any] = {
     "the method for maps": (fallbacks.AsMap, "is_due", lambda *_: False),
     "retaking a noisy probe": (scale, "NOISY_PROBE", math.inf),
     "the test for a noise floor": (fallbacks.NoiseTest, "share", _no_noise),
-    "the test for growing modes": (fixed_point, "_has_growing_mode", lambda _: False),
+    "the test for growing modes": (fixed_point, "_growth", lambda _: 0.0),
     "the cap on memory (m = 200)": "-snes_aa_m 200",
 }
 

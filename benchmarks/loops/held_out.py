@@ -1,4 +1,4 @@
-"""Loops that have had no part in any tuning."""
+"""Loops for which nothing was tuned. They only check that a change does no harm."""
 
 from __future__ import annotations
 

@@ -14,7 +14,7 @@ class Loop(NamedTuple):
     fields: list[Array]
     steps: Iterator[Callable[[], None]]  # it commits each step when it is asked for the next
     rtol: float = 1e-6
-    bounds: Any = None
+    atol: float = 0.0
 
 
 def diffusion(faces: Array) -> Array:

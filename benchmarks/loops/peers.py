@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Callable
 
 import numpy as np
+from numpy.linalg import norm
 
 from .loop import Array, Loop
 
@@ -108,25 +109,25 @@ PEERS: dict[str, Callable[[Array], Plain]] = {
 }
 
 
-def sweeps(loop: Loop, make: Callable[[Array], Plain]) -> float:
+def sweeps(loop: Loop, make: Callable[[Array], Plain], most: int = MOST) -> float:
     """Their number over all steps, by the test of `Accelerator`. Infinite for a failure."""
-    ends = np.cumsum([len(field) for field in loop.fields])[:-1]
+    ends = np.cumsum([field.size for field in loop.fields])[:-1]
     peer, count = make(ends), 0
     for sweep in loop.steps:
         peer.begin()
-        for _ in range(MOST):
-            x = np.concatenate(loop.fields)
+        for _ in range(most):
+            x = np.concatenate(loop.fields, axis=None)
             sweep()
-            g, count = np.concatenate(loop.fields), count + 1
+            g, count = np.concatenate(loop.fields, axis=None), count + 1
             if not np.isfinite(g).all():
                 return np.inf
             pairs = zip(np.split(g - x, ends), loop.fields)
-            is_done = all(np.linalg.norm(r) <= loop.rtol * np.linalg.norm(f) for r, f in pairs)
+            is_done = all(norm(r) <= max(loop.atol, loop.rtol * norm(f)) for r, f in pairs)
             following = peer.next(x, g)  # the last sweep, too, is one to learn from
             if is_done:
                 break
             for field, part in zip(loop.fields, np.split(following, ends)):
-                field[:] = part
+                field.flat = part
         else:
             return np.inf
     return count

@@ -3,33 +3,39 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import itertools
 import math
 from statistics import geometric_mean
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 
 import snes_aa
 
 from ..sizes import Size, Table
-from . import as_snes, held_out, peers, tuning
+from . import as_snes, held_out, kinds, peers, tuning
 from .loop import Loop
 
 _SAME = 2e-2  # of a field, after all steps; another branch is much farther
+_MOST = 20_000  # sweeps of a single loop
 
 
-def accelerated(loop: Loop, **keywords: object) -> float:
+def accelerated(loop: Loop, most: int = peers.MOST, **keywords: Any) -> float:
     accelerator, count = snes_aa.Accelerator(loop.fields, **keywords), 0
     for sweep in loop.steps:
-        for _ in accelerator.sweeps(loop.rtol, max_it=peers.MOST):
-            sweep()
+        for _ in accelerator.sweeps(loop.rtol, loop.atol, most):
+            try:
+                sweep()
+            except np.linalg.LinAlgError:
+                accelerator.reject()
             count += 1
     return count
 
 
 def is_same(loop: Loop, reference: Loop) -> bool:
     pairs = zip(loop.fields, reference.fields)
-    return all(np.linalg.norm(a - b) <= _SAME * np.linalg.norm(b) for a, b in pairs)
+    return all(np.linalg.norm(a - b) <= _SAME * np.linalg.norm(b) + loop.atol for a, b in pairs)
 
 
 def counts(make: Callable[[], Loop]) -> dict[str, float]:
@@ -70,6 +76,52 @@ def against_peers(size: Size) -> Table:
         plain = f"{geometric_mean(over_plain):.2f} of it"
         means.append([f"mean, {title}", "", plain, *[""] * 4, f"{geometric_mean(over_best):.2f}"])
     return ["loop (* held out)", "Accelerator", *peers.PEERS, "over the best"], [*rows, *means]
+
+
+def _count(loop: Loop, run: Callable[[Loop], float], reference: Loop) -> float:
+    with (
+        np.errstate(all="ignore"),
+        contextlib.suppress(np.linalg.LinAlgError, snes_aa.ConvergenceError),
+    ):
+        count = run(loop)
+        return count if is_same(loop, reference) else math.inf
+    return math.inf
+
+
+def of_many_kinds(size: Size) -> Table:
+    """Single loops on which the plain one converges. A run that ends elsewhere has failed."""
+    rows, ratios = [], []
+    anderson = functools.partial(peers.Anderson, m=10)
+    for name, make in list(kinds.KINDS.items())[:: size.stride]:
+        plain = peers.sweeps(reference := make(), peers.Plain, _MOST)
+        ours = _count(make(), lambda loop: accelerated(loop, _MOST), reference)
+        theirs = _count(make(), lambda loop: peers.sweeps(loop, anderson, _MOST), reference)
+        ratios.append(ours / plain)
+        rows.append([name, *map(_shown, (ours, plain, theirs)), f"{ratios[-1]:.2f}"])
+    rows.append(["mean; worst", "", "", "", f"{geometric_mean(ratios):.2f}; {max(ratios):.2f}"])
+    return ["loop", "Accelerator", "plain", "AA(10)", "over plain"], rows
+
+
+def errors(size: Size) -> Table:
+    """The true error over the tolerance, under each test, on ever slower source iteration."""
+    rows = []
+    for scattering, rtol in list(itertools.product((0.9, 0.99, 0.9999), (1e-4, 1e-8)))[
+        :: size.stride
+    ]:
+        rows.append([f"{scattering}", f"{rtol:g}"])
+        sweep = kinds.transport()
+        exact = np.linalg.solve(np.eye(len(sweep)) - scattering * sweep, sweep.sum(axis=1))
+        for test in "residual", "error":
+            flux = np.zeros(len(sweep))
+            accelerator = snes_aa.Accelerator(flux)
+            for _ in accelerator.sweeps(rtol, max_it=_MOST, test=test):
+                flux[:] = sweep @ (scattering * flux + 1)
+            error = np.linalg.norm(flux - exact) / (rtol * np.linalg.norm(exact))
+            rows[-1] += [len(accelerator.records), f"{error:.2g}"]
+    columns = [
+        f"{test}: {what}" for test in ("residual", "error") for what in ("sweeps", "error/rtol")
+    ]
+    return ["c", "rtol", *columns], rows
 
 
 def as_a_snes(size: Size) -> Table:

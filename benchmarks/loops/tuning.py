@@ -14,11 +14,11 @@ from .loop import Loop, differences, diffusion, insulated
 Steps = Iterator[Callable[[], None]]
 
 
-def bar(n: int = 100, weakness: float = 0.1) -> Loop:
+def bar(n: int = 100, weakness: float = 0.1, at: float = 0.3) -> Loop:
     """Staggered AT2 fracture of a bar with a weak spot."""
     u, damage, history = np.zeros(n), np.zeros(n), np.zeros(n)
     x, length = (np.arange(n) + 0.5) / n, 0.05
-    toughness = 1 - weakness * np.exp(-(((x - 0.3) / 0.05) ** 2))
+    toughness = 1 - weakness * np.exp(-(((x - at) / 0.05) ** 2))
     surface = np.diag(toughness / length) + insulated(np.full(n - 1, length * n**2))
 
     def steps() -> Steps:

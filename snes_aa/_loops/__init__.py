@@ -1,1 +1,1 @@
-"""`Accelerator`: the core, driven by a loop that the caller keeps."""
+"""`Accelerator` and `fixed_point`: the methods, driven by a loop that the caller keeps."""

@@ -13,6 +13,8 @@ from .fields import Group
 from .ranks import Ranks
 from .space import Pair, Space
 
+_BLOCK = 2048  # entries
+
 
 class ArrayVector:
     """Its operands may be vectors of any kind."""
@@ -104,13 +106,24 @@ class Slices:
         self._ranks, self._slices, self.count = ranks, slices, len(slices)
 
     def dots(self, groups: Sequence[Group]) -> list[Array]:
-        return _reduce(self._ranks, [self._products(a, bs) for a, bs in groups])
+        local = [
+            np.array([_products(a, [view(b)[field] for b in bs], field) for field in self._slices])
+            for a, bs in groups
+        ]
+        return _reduce(self._ranks, local)
 
-    def _products(self, a: Any, bs: Sequence[Any]) -> Array:
-        """A product of matrices reads the columns once for all of the vectors."""
-        columns = a.rows.T if isinstance(a, ArrayColumns) else a.values
-        rows = (np.array([b.values for b in bs]) if len(bs) > 1 else bs[0].values[None]).conj()
-        return np.array([rows[:, field] @ columns[field] for field in self._slices])
+
+def _products(a: Any, vectors: list[Array], field: slice) -> Any:
+    if not isinstance(a, ArrayColumns):
+        return [np.vdot(vector, a.values[field]) for vector in vectors]
+    # A block of the columns stays in the cache for all of the vectors. With so few of those,
+    # that is faster than one product of matrices.
+    rows = a.rows[:, field]
+    sums = np.zeros((len(vectors), len(rows)), rows.dtype)
+    for start in range(0, rows.shape[1], _BLOCK):
+        block = slice(start, start + _BLOCK)
+        sums += [rows[:, block] @ vector[block].conj() for vector in vectors]
+    return sums
 
 
 def _reduce(ranks: Ranks, local: list[Any]) -> list[Any]:

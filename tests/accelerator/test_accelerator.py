@@ -7,7 +7,8 @@ from petsc4py import PETSc
 import snes_aa
 from helpers import IS_COMPLEX, WORLD, contraction, one_rank, python, solve, stiff, whole
 
-COMM = WORLD.tompi4py()
+COMM, SELF = WORLD.tompi4py(), PETSc.COMM_SELF
+several_ranks = pytest.mark.skipif(WORLD.size == 1, reason="it needs several ranks")
 
 
 class Loop:
@@ -67,14 +68,14 @@ def sweep_both(large, small):
 @pytest.mark.parametrize("rtol", [1e-8, [1e-3, 1e-8]])
 def test_each_field_meets_its_own_tolerance(rtol):
     large, small = two_fields()
-    for _ in snes_aa.Accelerator([large, small]).sweeps(rtol):
+    for _ in snes_aa.Accelerator([large, small], comm=SELF).sweeps(rtol):
         sweep_both(large, small)
     np.testing.assert_allclose(small, 1e-9 / 0.9 / np.linspace(0.5, 0.1, 5), rtol=1e-6)
 
 
 def test_complex_and_single_precision_arrays():
     z, y = np.zeros((2, 3), complex), np.zeros(4, np.float32)
-    for _ in snes_aa.Accelerator([z, y]).sweeps([1e-10, 1e-6]):
+    for _ in snes_aa.Accelerator([z, y], comm=SELF).sweeps([1e-10, 1e-6]):
         z[:], y[:] = 0.9j * z + 1, 0.5 * y + 1
     np.testing.assert_allclose(z, 1 / (1 - 0.9j), rtol=1e-8)
     np.testing.assert_allclose(y, 2, rtol=1e-5)
@@ -111,7 +112,7 @@ def test_ghosts_are_updated():
 def test_no_sweep_starts_outside_the_bounds(method):
     slopes, lower = np.linspace(2, 3, 6), np.zeros(6)
     u = np.full(6, 2.0)
-    accelerator = snes_aa.Accelerator(u, method=method, bounds=(lower, 0.98))
+    accelerator = snes_aa.Accelerator(u, method=method, bounds=(lower, 0.98), comm=COMM)
     lower += 0.5  # they are read anew for each solve
     for _ in accelerator.sweeps():
         assert 0.5 <= u.min() <= u.max() <= 0.98
@@ -149,6 +150,12 @@ SHARED = np.zeros(4)
         (SHARED, {"bounds": ([0, 0], 1)}, ValueError, "2 entries in its list, for 1 fields"),
         (SHARED, {"bounds": 0}, ValueError, "must be a pair"),
         (SHARED, {"method": "AB(3)"}, ValueError, "keyword method"),
+        (SHARED, {"m": on_last_rank(-1, 5)}, ValueError, "keyword m"),
+        (SHARED, {"root": "near"}, ValueError, "keyword root"),
+        (SHARED, {"m": 3, "method": "AA(5)"}, ValueError, "m belongs to the default method"),
+        (SHARED, {"root": "stable", "method": "AA(5)"}, ValueError, "takes any root"),
+        (SHARED, {"bounds": on_last_rank(("0", 1), None)}, TypeError, "bound of field 0 is a str"),
+        (np.random.default_rng(), {}, TypeError, "field 0 is a numpy.Generator, not"),
     ],
 )
 def test_bad_fields_and_keywords_are_refused_on_every_rank(fields, keywords, kind, message):
@@ -157,11 +164,19 @@ def test_bad_fields_and_keywords_are_refused_on_every_rank(fields, keywords, kin
 
 
 @pytest.mark.parametrize(
-    "keywords", [{"rtol": -1}, {"atol": np.nan}, {"rtol": [1, 1]}, {"max_it": 0}, {"rtol": "1"}]
+    "keywords",
+    [
+        {"rtol": -1},
+        {"atol": np.nan},
+        {"rtol": [1, 1]},
+        {"max_it": 0},
+        {"rtol": "1"},
+        {"test": "step"},
+    ],
 )
 def test_bad_tolerances_are_refused_at_the_call(keywords):
     with pytest.raises(ValueError, match=next(iter(keywords))):
-        snes_aa.Accelerator(np.zeros(2)).sweeps(**keywords)
+        snes_aa.Accelerator(np.zeros(2), comm=COMM).sweeps(**on_last_rank(keywords, {}))
 
 
 @pytest.mark.parametrize("when", [0, 2])
@@ -206,15 +221,17 @@ def test_after_a_later_nan_the_step_is_shortened(method, at):
 def test_after_a_failure_the_fields_hold_the_best_iterate(method):
     u, seen = np.array([0.3, 0.5]), []
     with pytest.raises(snes_aa.ConvergenceError, match="field 0 has not converged in max_it = 9"):
-        for _ in snes_aa.Accelerator(u, method=method).sweeps(max_it=9):
+        for _ in snes_aa.Accelerator(u, method=method, comm=SELF).sweeps(max_it=9):
             seen.append(u.copy())
             u += 2 + np.sin(u)
     np.testing.assert_array_equal(u, min(seen, key=lambda x: np.linalg.norm(2 + np.sin(x))))
 
 
-@pytest.mark.skipif(WORLD.size == 1, reason="one rank makes none")
-@pytest.mark.parametrize("method", [None, "AA(5)"])
-def test_a_sweep_takes_one_reduction(method):
+@several_ranks
+@pytest.mark.parametrize(
+    "method, test", [(None, "residual"), (None, "error"), ("AA(5)", "residual")]
+)
+def test_a_sweep_takes_one_reduction(method, test):
     class Counting(type(COMM)):
         count = 0
 
@@ -223,7 +240,7 @@ def test_a_sweep_takes_one_reduction(method):
             super().Allreduce(*arguments)
 
     u, counts = np.zeros(9), []
-    for _ in snes_aa.Accelerator(u, comm=Counting(COMM), method=method).sweeps():
+    for _ in snes_aa.Accelerator(u, comm=Counting(COMM), method=method).sweeps(test=test):
         counts.append(Counting.count)
         u[:] = 1 + np.linspace(0.1, 0.9, 9) * np.cos(u)
     assert set(np.diff(counts)) == {1}
@@ -249,3 +266,128 @@ def test_a_nest():
         parts[0].array[:] = np.cos(parts[1].array_r)
         parts[1].array[:] = 0.9 * parts[1].array_r + 0.1 * parts[0].array_r
     np.testing.assert_allclose(whole(parts[1]), 0.739085, rtol=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["plain", "ghosted", "nest"])
+def test_no_cached_norm_outlives_a_write(kind):
+    part = (
+        PETSc.Vec().createGhost([0], (3, None)) if kind == "ghosted" else PETSc.Vec().createMPI(7)
+    )
+    u = PETSc.Vec().createNest([part]) if kind == "nest" else part
+    rates = np.linspace(0.5, 0.9, part.getLocalSize())
+    for _ in snes_aa.Accelerator(u).sweeps():
+        assert [u.norm(), part.norm()] == pytest.approx([np.linalg.norm(whole(part))] * 2)
+        part.array[:] = 1 + rates * part.array_r
+        u.stateIncrease()
+        assert u.norm() == pytest.approx(part.norm())  # which PETSc now remembers
+
+
+@several_ranks
+def test_arrays_need_a_communicator_under_mpi():
+    with pytest.raises(ValueError, match=r"comm=MPI\.COMM_WORLD if the arrays are distributed"):
+        snes_aa.Accelerator(np.zeros(3))
+
+
+@several_ranks
+def test_settings_that_differ_between_ranks_are_refused():
+    with pytest.raises(ValueError, match="number of fields must be the same on every rank"):
+        snes_aa.Accelerator(list(np.zeros((on_last_rank(1, 2), 3))), comm=COMM)
+    with pytest.raises(ValueError, match="m must be the same on every rank, but is 4 on rank 0"):
+        snes_aa.Accelerator(np.zeros(3), m=on_last_rank(3, 4), comm=COMM)
+    with pytest.raises(ValueError, match="rtol must be the same"):
+        snes_aa.Accelerator(np.zeros(3), comm=COMM).sweeps(on_last_rank(1e-3, 1e-4))
+
+
+def test_bounds_on_one_rank_only():
+    u, bounds = np.zeros(3), on_last_rank((None, 2.0), None)
+    for _ in snes_aa.Accelerator(u, bounds=bounds, comm=COMM).sweeps():
+        assert u.max() <= on_last_rank(2, np.inf)
+        u[:] = np.minimum(1 + 0.9 * u, on_last_rank(2, np.inf))
+    np.testing.assert_allclose(u, on_last_rank(2, 10), rtol=1e-6)
+
+
+@pytest.mark.parametrize("method", [None, "AA(5)", "AAoptD(3,AA(1))"])
+@pytest.mark.parametrize("size", [0, 3])
+def test_one_ranks_rejection_moves_all_towards_the_plain_step(method, size):
+    u, points, results = np.zeros(on_last_rank(size if WORLD.size > 1 else 3, 3)), [], []
+    rates = np.linspace(0.5, 0.9, len(u))
+    accelerator = snes_aa.Accelerator(u, method=method, comm=COMM)
+    for sweep in accelerator.sweeps():
+        points.append(u.copy())
+        u[:] = 1 + rates * u
+        results.append(u.copy())
+        if sweep in (5, 6) and on_last_rank(True, False):
+            accelerator.reject()
+    np.testing.assert_allclose(points[5], (points[4] + results[3]) / 2)
+    np.testing.assert_array_equal(points[6], results[3])
+    np.testing.assert_allclose(u, 1 / (1 - rates), rtol=1e-6)
+
+
+def test_a_loop_that_rejects_every_point_fails():
+    u = np.ones(2)
+    accelerator = snes_aa.Accelerator(u, comm=COMM)
+    with pytest.raises(snes_aa.ConvergenceError, match="rejected, however short the step"):
+        for sweep in accelerator.sweeps():
+            u[:] = np.cos(u)
+            if sweep > 1:
+                accelerator.reject()
+    np.testing.assert_array_equal(u, 1)
+    with pytest.raises(RuntimeError, match="inside a loop"):
+        accelerator.reject()
+
+
+@pytest.mark.parametrize("method", [None, "AA(5)"])
+def test_a_sweep_that_rebinds_its_array_is_refused(method):
+    u = listed = np.full(3, 0.5)
+    with pytest.raises(ValueError, match=r"does not change any field.*u\[:\] = "):
+        for _ in snes_aa.Accelerator(u, method=method, comm=COMM).sweeps():
+            u = np.cos(u)
+    np.testing.assert_array_equal(listed, 0.5)
+
+
+def test_so_is_one_that_rebinds_one_field_of_two():
+    u, p = np.zeros(3), np.zeros(3)
+    with pytest.raises(ValueError, match="does not change field 0"):
+        for _ in snes_aa.Accelerator([u, p], comm=COMM).sweeps():
+            u = np.cos(u)
+            p[:] = 1
+
+
+@pytest.mark.parametrize("size", [1e-170, 1e170])
+@pytest.mark.parametrize("method", [None, "AA(5)"])
+def test_fields_whose_squares_are_out_of_range(size, method):
+    u, rates = np.zeros(4), np.linspace(0.9, 0.99, 4)
+    for _ in snes_aa.Accelerator(u, method=method, comm=COMM).sweeps(max_it=20):
+        u[:] = size + rates * u
+    np.testing.assert_allclose(u, size / (1 - rates), rtol=1e-6)
+
+
+def test_fixed_point_of_a_vec():
+    system = contraction()
+    x0 = system.vec(system.start)
+    x = snes_aa.fixed_point(lambda v: system.vec(whole(v) - system.function(whole(v))), x0)
+    np.testing.assert_array_equal(whole(x0), system.start)
+    assert np.linalg.norm(system.function(whole(x))) < 1e-6
+
+
+def test_fixed_point_of_a_number_needs_no_communicator():
+    if WORLD.rank == 0:
+        assert snes_aa.fixed_point(np.cos, 1) == pytest.approx(0.7390851332)
+
+
+@pytest.mark.parametrize("first, fails", [(1, True), (2, True), (3, False)])
+def test_one_ranks_exception_is_raised_on_all_unless_the_point_was_accelerated(first, fails):
+    calls = []
+
+    def g(x):
+        calls.append(x)
+        if len(calls) == first and on_last_rank(True, False):
+            raise KeyError("mine")
+        return np.cos(x)
+
+    if fails:
+        with pytest.raises(on_last_rank(KeyError, RuntimeError), match="mine"):
+            snes_aa.fixed_point(g, np.ones(2), comm=COMM)
+        assert len(calls) == first
+    else:
+        np.testing.assert_allclose(snes_aa.fixed_point(g, np.ones(2), comm=COMM), 0.7390851)
