@@ -7,6 +7,7 @@ from snes_aa import solvers
 
 TYPES = {
     "scale": "float | str",
+    "monitor": "bool | str",
     "beta": "float",
     "jacobian_cost": "float | str",
     "method": "str | None",

@@ -57,6 +57,7 @@ TABLES = {
     "scaling": evaluations.scaling,
     "coupled": coupled.against_peers,
     "units": coupled.units,
+    "like_units": coupled.like_units,
     "stable": coupled.stable,
     "ablation": ablation.table,
 }

@@ -31,7 +31,7 @@ class AA(Solver):
     history_precision='double': Precision of the history's differences. It takes one of double,
         single.
     monitor=False: Print window, damping, gain, condition and evaluations. It takes true or
-        false.
+        false, or a file as in ascii:aa.log or ascii:aa.log::append.
     """
 
     def __init__(
@@ -49,7 +49,7 @@ class AA(Solver):
         delay: int = 0,
         reuse: bool = False,
         history_precision: str = "double",
-        monitor: bool = False,
+        monitor: bool | str = False,
     ) -> None: ...
 
 class AAComposite(Solver):
@@ -83,7 +83,7 @@ class AAComposite(Solver):
     history_precision='double': Precision of the history's differences. It takes one of double,
         single.
     monitor=False: Print window, damping, gain, condition and evaluations. It takes true or
-        false.
+        false, or a file as in ascii:aa.log or ascii:aa.log::append.
     """
 
     def __init__(
@@ -106,7 +106,7 @@ class AAComposite(Solver):
         delay: int = 0,
         reuse: bool = False,
         history_precision: str = "double",
-        monitor: bool = False,
+        monitor: bool | str = False,
     ) -> None: ...
 
 class AANewton(Solver):
@@ -124,7 +124,7 @@ class AANewton(Solver):
     jacobian_cost='auto': What a new Jacobian and its PC cost, in iterations. It takes auto,
         measured, or a finite number, 0 or more.
     monitor=False: Print window, damping, gain, condition and evaluations. It takes true or
-        false.
+        false, or a file as in ascii:aa.log or ascii:aa.log::append.
     """
 
     def __init__(
@@ -133,7 +133,7 @@ class AANewton(Solver):
         m: int = 10,
         jacobian: str = "current",
         jacobian_cost: float | str = "auto",
-        monitor: bool = False,
+        monitor: bool | str = False,
     ) -> None: ...
 
 class AAoptD(Solver):
@@ -161,7 +161,7 @@ class AAoptD(Solver):
     history_precision='double': Precision of the history's differences. It takes one of double,
         single.
     monitor=False: Print window, damping, gain, condition and evaluations. It takes true or
-        false.
+        false, or a file as in ascii:aa.log or ascii:aa.log::append.
     """
 
     def __init__(
@@ -178,7 +178,7 @@ class AAoptD(Solver):
         delay: int = 0,
         reuse: bool = False,
         history_precision: str = "double",
-        monitor: bool = False,
+        monitor: bool | str = False,
     ) -> None: ...
 
 class AAoptDComposite(Solver):
@@ -213,7 +213,7 @@ class AAoptDComposite(Solver):
     history_precision='double': Precision of the history's differences. It takes one of double,
         single.
     monitor=False: Print window, damping, gain, condition and evaluations. It takes true or
-        false.
+        false, or a file as in ascii:aa.log or ascii:aa.log::append.
     """
 
     def __init__(
@@ -235,7 +235,7 @@ class AAoptDComposite(Solver):
         delay: int = 0,
         reuse: bool = False,
         history_precision: str = "double",
-        monitor: bool = False,
+        monitor: bool | str = False,
     ) -> None: ...
 
 class Auto(Solver):
@@ -258,7 +258,7 @@ class Auto(Solver):
         of IS.
     root='any': Any root, or the one that attracts x <- g(x). It takes one of any, stable.
     monitor=False: Print window, damping, gain, condition and evaluations. It takes true or
-        false.
+        false, or a file as in ascii:aa.log or ascii:aa.log::append.
     """
 
     def __init__(
@@ -271,5 +271,5 @@ class Auto(Solver):
         history_precision: str = "double",
         fields: str | Sequence[Any] = "auto",
         root: str = "any",
-        monitor: bool = False,
+        monitor: bool | str = False,
     ) -> None: ...

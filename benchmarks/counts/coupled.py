@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from statistics import geometric_mean
+from typing import Any
 
 from program import PETSc
 
 from ..sizes import Size, Table
 from ..solvers import fresh, ours
 from ..suite import coupled
+from ..suite import like_units as alike
 from ..suite.judged import Judged
-from .evaluations import NATIVE, SOLVERS
+from .evaluations import NATIVE, SOLVERS, ratios
 
 PLAIN = "-snes_type nrichardson -snes_linesearch_type basic -snes_divergence_tolerance 1e300"
 STABLE = ours("Auto", "-snes_aa_root stable")
@@ -64,11 +66,34 @@ def units(size: Size) -> Table:
     return ["problem (* held out)", "as given", "least", "most"], rows
 
 
+def like_units(size: Size) -> Table:
+    """What knowing the fields costs where they need no units of their own."""
+
+    def outcome(make: Any, fields: str) -> tuple[float, bool]:
+        options = ours("Auto", f"-snes_aa_fields {fields} -snes_aa_pc none")
+        with fresh(make(), options) as (snes, x):
+            snes.solve(None, x)
+            is_negative = make in alike.COLUMNS and x.min()[1] < -1e-4
+            return snes.getFunctionEvaluations() if snes.reason > 0 else math.inf, is_negative
+
+    rows = []
+    for name, family in alike.FAMILIES.items():
+        chosen = family[:: size.stride * (1 if size.is_full else 2)]
+        (without, before), (known, after) = (
+            zip(*(outcome(make, fields) for make in chosen)) for fields in ("none", "auto")
+        )
+        lost = sum(a < b == math.inf for a, b in zip(without, known))
+        over = geometric_mean(ratios(list(known), list(without)))
+        rows.append([name, len(chosen), lost, f"{over:.2f}", sum(after), sum(before)])
+    header = ["problems", "number", "lost with fields", "evaluations over those without"]
+    return [*header, "negative roots", "negative roots without fields"], rows
+
+
 def stable(size: Size) -> Table:
-    rows, ratios = [], []
+    rows, over = [], []
     for case in coupled.RISING[:: size.stride]:
         found = [count(case.make(), options) for options in (PLAIN, STABLE, SOLVERS["Auto"])]
-        ratios.append(found[1] / found[0] if found[1] != WRONG else math.inf)
-        rows.append([_name(case), *(_shown(each, case) for each in found), f"{ratios[-1]:.2f}"])
-    rows.append(["geometric mean", "", "", "", f"{geometric_mean(ratios):.2f}"])
+        over.append(found[1] / found[0] if found[1] != WRONG else math.inf)
+        rows.append([_name(case), *(_shown(each, case) for each in found), f"{over[-1]:.2f}"])
+    rows.append(["geometric mean", "", "", "", f"{geometric_mean(over):.2f}"])
     return ["problem (* held out)", "plain", "root stable", "no option", "stable over plain"], rows

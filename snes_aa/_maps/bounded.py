@@ -11,8 +11,8 @@ from .plain import Plain
 class Bounded(Plain):
     """g(x) = P(x − s·F(x)), where P projects onto the bounds, as it does every point evaluated.
 
-    The tested residual is x − P(x − F(x)). It is F(x) away from the bounds, and 0 exactly at
-    the solutions.
+    The tested residual is (x − g(x))/s. It is F(x) away from the bounds, and 0 exactly at the
+    solutions. The `reach` s sets a distance against a force, and so depends on the units.
     """
 
     r_is_residual = False
@@ -25,12 +25,37 @@ class Bounded(Plain):
         self._out, self._work = problem.vectors["clipped"], problem.vectors["limit"]
         (self._lower, self._upper), self._linear = bounds, linear
         self.r_is_step = linear is not None
-        # Until s is known, only the bounds that x touches count.
-        self._reach: float | Vector = problem.space.smallest_square
+        # Until s is known, only the bounds that x touches count, as under `vinewtonrsls`.
+        self._touching = problem.space.smallest_square
+        self._reach: float | Vector = self._touching
 
     def set_scale(self, scale: float | Vector) -> bool:
-        self._reach = abs(scale) if isinstance(scale, float) else scale
+        if self._linear is None:
+            self._reach = (abs(scale) or self._touching) if isinstance(scale, float) else scale
         return self._linear is None
+
+    def confirm(self, goal: float) -> None:
+        """A wrong s takes far bounds for near ones, so only those that x touches count now.
+
+        The iterate is moved onto the bounds that it seems to rest on, if it meets the goal there.
+        """
+        problem, iterates = self.problem, self.problem.current
+        (norm,) = problem.space.norms(self._clip(self._touching))
+        if norm > goal:
+            push = self.tested()
+            push.axpy(-1, problem.f)  # it is 0 unless a bound holds the entry
+            if isinstance(self._reach, float):
+                push.scale(self._reach)
+            else:
+                push.pointwiseMult(push, self._reach)
+            problem.x.axpy(problem.space.eps**-2, push)  # far past that bound
+            self.residual()
+            if (moved := problem.space.norms(self._clip(self._touching))[0]) <= goal:
+                iterates.take(iterates.measure(self.tested()))
+                norm = moved
+            else:
+                iterates.restore()
+        iterates.shown = iterates.shown._replace(residual=norm)
 
     def update(self) -> bool:
         return self._linear is not None and self._linear.update()
@@ -56,13 +81,15 @@ class Bounded(Plain):
             self._work.waxpy(-1, vector, vector)
 
     def tested(self) -> Vector:
-        return self._clip(1.0)
+        return self._clip(self._reach)
 
     def r_after_residual(self) -> Vector:
         if self._linear is None:
-            return self._clip(self._reach)
+            return self.tested()
         # P(x − M⁻¹F) has the wrong fixed points. So M⁻¹ acts on the free entries alone,
         # and the others step to their bound.
+        reach = self._reach
+        assert isinstance(reach, float)
         clipped, free, right = self.tested(), self.problem.vectors["free"], self._work
         free.waxpy(-1, self.problem.f, clipped)
         free.abs()
@@ -74,8 +101,11 @@ class Bounded(Plain):
         right.pointwiseMult(free, clipped)
         solved = self._linear.solve(right)
         solved.pointwiseMult(solved, free)
+        if self._reach == self._touching:  # M⁻¹ shows how far a force moves x
+            force, length = self.problem.space.norms(right, solved)
+            self._reach = length / force if length else self._touching
         clipped.axpy(-1, right)
-        solved.axpy(1, clipped)
+        solved.axpy(reach, clipped)
         return solved
 
     def _clip(self, reach: float | Vector) -> Vector:

@@ -39,6 +39,9 @@ class Plain(Map):
     def set_scale(self, scale: float | Vector) -> bool:
         return False
 
+    def confirm(self, goal: float) -> None:
+        """Hear that the newest iterate's residual meets the goal of the SNES's test."""
+
     def update(self) -> bool:
         """Hear of an outer iterate, before its r. Returns whether earlier r are of another map."""
         return False

@@ -7,7 +7,17 @@ from typing import Callable, Optional
 from .._space.ranks import Failure
 from .as_map import MapRun
 from .experience import Experience
-from .fallbacks import AsMap, Choice, Fallback, Jacobian, Newton, NoiseTest, ReuseAsMap
+from .fallbacks import (
+    Afresh,
+    AsMap,
+    Choice,
+    Fallback,
+    Jacobian,
+    Newton,
+    NewUnits,
+    NoiseTest,
+    ReuseAsMap,
+)
 from .guard import Track
 from .iterates import Iterates
 from .protocol import HIDDEN, Asking
@@ -18,11 +28,13 @@ Answer = Optional[Callable[[Search, Track], Choice]]
 
 
 def any_root(iterates: Iterates, experience: Experience) -> Asking[None]:
+    yield from experience.watch_fields(iterates)
     with Search(iterates, experience) as search:
         yield from follow(search, (yield from search.first_track()))
 
 
 def stable_root(iterates: Iterates, experience: Experience) -> Asking[None]:
+    yield from experience.watch_fields(iterates)
     method = experience.method_for_maps(iterates)
     if not experience.settings.reuse:
         method.forget()
@@ -35,10 +47,17 @@ def stable_root(iterates: Iterates, experience: Experience) -> Asking[None]:
 def follow(search: Search, track: Track) -> Asking[None]:
     """Go on along that track, and along those that the fallbacks choose."""
     jacobian = Jacobian(search)
-    newton = Newton(search, jacobian)
-    fallbacks: tuple[Fallback, ...] = ReuseAsMap(), NoiseTest(), newton, jacobian, AsMap()
+    newton, afresh = Newton(search, jacobian), Afresh()
+    fallbacks: tuple[Fallback, ...] = (
+        ReuseAsMap(),
+        NoiseTest(),
+        newton,
+        jacobian,
+        NewUnits(),
+        AsMap(),
+    )
     while True:
-        search.course, answers = track, _answers(search, track, newton, jacobian)
+        search.course, answers = track, _answers(search, track, newton, jacobian, afresh)
         try:
             move = yield from track.step(answers)
         except Failure as failure:
@@ -55,9 +74,13 @@ def follow(search: Search, track: Track) -> Asking[None]:
         track = chosen or track
 
 
-def _answers(search: Search, track: Track, newton: Newton, jacobian: Jacobian) -> dict[int, Answer]:
+def _answers(
+    search: Search, track: Track, newton: Newton, jacobian: Jacobian, afresh: Afresh
+) -> dict[int, Answer]:
     """What answers each alarm that the SNES's test may raise. Any other ends the solve."""
     answers: dict[int, Answer] = {}
+    if afresh.has_gained(search):
+        answers[Failure.LOCAL_MIN] = afresh.run
     if newton.steps_left:
         answers[Failure.DTOL] = answers[Failure.LOCAL_MIN] = newton.finish
     if search.may_go_dense and not jacobian.tries and track.iterates.store is search.plain.store:

@@ -23,11 +23,10 @@ def confine(iterates: Iterates, radius: float) -> float:
     return radius / length
 
 
-def search(iterates: Iterates, limit: float, probing: bool = False) -> Asking[tuple[Norms, float]]:
+def search(iterates: Iterates, limit: float) -> Asking[tuple[Norms, float]]:
     """Move the solution Vec towards the newest iterate until its residual is within `limit`.
 
     Returns the norms there, to be accepted, and the fraction of the step that is left.
-    A probe is short enough for F to be linear along it, and may go either way.
     """
     fraction = 1.0
     for tries in range(1, TRIES + 1):
@@ -39,14 +38,9 @@ def search(iterates: Iterates, limit: float, probing: bool = False) -> Asking[tu
         if not math.isfinite(norms.x):
             x = entries.read(iterates.solve.x)
             entries.write(iterates.solve.x, np.where(np.isfinite(x), x, entries.view(iterates.x)))
-        if not finite:
-            factor = -MILDEST if probing else MILDEST
-        elif probing:
-            factor = max(MILDEST * limit / norms.residual, STRONGEST ** (4 * tries))
-        else:
-            factor = min(max(math.sqrt(limit / norms.residual), STRONGEST**tries), MILDEST)
-        _shorten(iterates, factor)
-        fraction *= factor
+        factor = max(math.sqrt(limit / norms.residual), STRONGEST**tries) if finite else MILDEST
+        _shorten(iterates, min(factor, MILDEST))
+        fraction *= min(factor, MILDEST)
     raise Failure(Failure.LINE_SEARCH if finite else Failure.NAN)
 
 

@@ -15,8 +15,8 @@ from .._space.fields import Fields
 from .._space.space import Vector
 from .guard import Track
 from .iterates import Iterates, Store
-from .probes import Response
 from .protocol import Asking, Move
+from .response import Response
 from .units import power_of_two
 
 ENTRY_PROBE = 5e-7  # about ε^0.4: a whole Jacobian is inverted, and so needs more digits

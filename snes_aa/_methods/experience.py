@@ -13,11 +13,12 @@ from .._space.entries import Array
 from .._space.fields import Fields, by_magnitude
 from .._space.space import Space
 from .fixed_point import WINDOW, FixedPoint
+from .grouping import MANY, group
 from .iterates import Iterates, Store
-from .probes import Response, rough_pattern
-from .protocol import Asking
+from .probe import PROBE
+from .protocol import Asking, Watch
+from .response import Response, rough_pattern
 from .reuse import SAMPLING
-from .scale import PROBE
 from .units import FieldUnits
 
 TINY = 10  # up to here, unknowns are apt to be quantities of different kinds, not points of a grid
@@ -39,16 +40,12 @@ class Experience:
         self, settings: AutoSettings, space: Space, fields: Fields | None, are_alike: bool
     ) -> None:
         """Only solves that `are_alike`, as the stages of a TS, share what was probed."""
-        self.settings, self._space, self.fields, self._are_alike = (
-            settings,
-            space,
-            fields,
-            are_alike,
-        )
-        is_tiny = space.global_size <= TINY and settings.fields == "auto"
+        self.settings, self._space, self._are_alike = settings, space, are_alike
+        self.named = self.fields = fields  # the program's, and those of this solve
+        is_tiny = 0 < space.global_size <= TINY and settings.fields == "auto"
         self.unknowns = Fields.each_unknown(space) if is_tiny else None
         if fields:
-            space.require(f"{settings.name} with fields", _FOR_FIELDS + fields.count)
+            space.require(f"{settings.name} with fields", _FOR_FIELDS + min(fields.count, MANY))
         self.opening = Opening.UNDECIDED
         self.inverse: Array | None = None  # of a Jacobian that has finished the last solve
         self.verdict = ""  # on the last solve, for -snes_view
@@ -61,9 +58,18 @@ class Experience:
     def dense_store(self) -> Store:
         return Store(self._space, self.settings.history)
 
+    def watch_fields(self, iterates: Iterates) -> Asking[None]:
+        """Call as a solve begins."""
+        if self.named and self.named.count > MANY:
+            self.fields = yield from group(iterates, self.named)
+        if fields := self.fields:
+            first = np.sqrt(np.real(self._space.dots(fields.squares(iterates.g.tested()))))
+            iterates.fields, iterates.solve.watch = fields, Watch(fields, first, "field")
+
     def method_for_maps(self, iterates: Iterates) -> FixedPoint:
         """Fields that have no names are told apart by their sizes at the newest iterate."""
-        space, settings, fields = self._space, self.settings, self.fields
+        space, settings = self._space, self.settings
+        fields = self.named if self.named and self.named.count <= MANY else None
         if self._method is None:
             window = WINDOW if settings.map_window is None else settings.map_window
             space.require(settings.name, 2 * window + 6)

@@ -12,6 +12,7 @@ from .dense import DenseTrack, inverse_jacobian
 from .experience import TINY, Opening
 from .guard import Track
 from .protocol import HIDDEN, Ask, Asking
+from .response import MAP_SLOPES
 from .search import Search
 from .stalls import RESTARTS, WORTH_KEEPING
 
@@ -189,11 +190,48 @@ class Newton:
         return None
 
 
+class NewUnits:
+    """Measures the fields again after a stall: one may have woken, or be in a wrong group."""
+
+    def __init__(self) -> None:
+        self._times = 0
+
+    def is_due(self, search: Search, track: Track) -> bool:
+        if isinstance(track, DenseTrack):
+            return False
+        named, used = search.experience.named, search.experience.fields
+        if named and named is not used and track.stalls.count:  # a group may mix units
+            return search.rescales and search.evaluations > named.count
+        return bool(track.iterates.units) and track.stalls.count > self._times // RESTARTS
+
+    def run(self, search: Search, track: Track) -> Choice:
+        self._times, search.experience.fields = self._times + 1, search.experience.named
+        yield from search.plain.start_again(track.iterates.x)
+        return (yield from search.new_track(insist_on_units=bool(track.iterates.units)))
+
+
+class Afresh:
+    """Does what a second solve would, where the first has come to a standstill."""
+
+    def __init__(self) -> None:
+        self._mark = math.inf  # the best ‖F‖ when it last did
+
+    def has_gained(self, search: Search) -> bool:
+        return search.best.norm < self._mark / 2
+
+    def run(self, search: Search, track: Track) -> Choice:
+        self._mark = search.best.norm
+        search.solve.notes.append("began afresh from the best iterate")
+        yield from search.plain.start_again(search.best.point()[0])
+        return (yield from search.new_track(insist_on_units=track.iterates.units is not None))
+
+
 class AsMap:
     """Tries the method for maps with half of the evaluations, and keeps it if it does better."""
 
     TROUBLE = 60  # evaluations, after which a search that is misled tries it
     TURN = 12  # evaluations that it gets at least, and that the search gets between its turns
+    STEPS = 3  # after which a residual above the first is more than one bad step
     GAIN = 0.9  # of the first residual
 
     def __init__(self) -> None:
@@ -207,7 +245,12 @@ class AsMap:
         fall = search.best.norm / search.first_norm
         if search.evaluations < self.TROUBLE / 2:
             # A map's scale is positive, so a negative one that gains nothing may be a mistake.
-            return track.scale.value < 0 and not fall < self.GAIN
+            if track.scale.value < 0:
+                return not fall < self.GAIN
+            # Where x − F(x) is a sensible step, the residual may have to rise on the way.
+            low, high = MAP_SLOPES
+            has_risen = track.iterates.shown.residual > search.first_norm and fall > 0.5
+            return has_risen and track.steps >= self.STEPS and low < 1 / track.scale.first < high
         has_waited = self._trial is not None or search.evaluations >= self.TROUBLE
         if not (has_waited and track.progress.idle > NoiseTest.WAIT):
             return False

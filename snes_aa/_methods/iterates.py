@@ -98,6 +98,7 @@ class Iterates:
         self.history.begin()
         self.solve.update.set(0)
         self.take(self._measure(tested))
+        self.solve.best = self.solve.best or Best(self, self.shown.residual, "best x")
 
     def start_again(self, x: Vector) -> Asking[None]:
         """Begin at this point, with an empty window."""

@@ -11,7 +11,7 @@ from . import auto, reuse
 from .experience import Experience
 from .formulas import Formulas
 from .guard import Track
-from .iterates import Best, Iterates
+from .iterates import Iterates
 from .progress import Progress
 from .protocol import Ask, Asking, Move
 from .restarts import Schedule
@@ -111,8 +111,10 @@ class Paper:
         Returns the verdict, with the best iterate as the newest.
         """
         solve, textbook = iterates.solve, Textbook(iterates, self._settings, self._formulas)
-        best = solve.best = Best(iterates, iterates.norms[0], "best x")
-        progress, counted, verdict = Progress(_PROGRESS, iterates.norms[0]), 0, ""
+        first, vectors = iterates.norms[0], iterates.store.vectors
+        progress, counted, verdict = Progress(_PROGRESS, first), 0, ""
+        if iterates.is_lazy:
+            iterates.x.copy(vectors["first x"])
         while not verdict:
             try:
                 move = yield from textbook.step()
@@ -125,7 +127,11 @@ class Paper:
                 counted = solve.evaluations
                 has_stalled = progress.idle > _MAX_IDLE + (counted - progress.idle)
                 verdict = _VERDICTS.get((yield move), "stalled" if has_stalled else "")
-        yield from iterates.start_again(best.point()[0])
+        assert solve.best is not None
+        iterates.g.set_scale(0.0)
+        yield from iterates.start_again(solve.best.point()[0])
+        if iterates.is_lazy and iterates.norms[0] > first:  # with bounds, s = 1 had hidden that
+            yield from iterates.start_again(vectors["first x"])
         return verdict
 
     def _rescue(self, search: Search, track: Track) -> Asking[None]:

@@ -10,6 +10,8 @@ import enum
 from collections.abc import Container, Generator
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
+from .._space.entries import Array
+from .._space.fields import Fields
 from .._space.space import Space, Vector
 
 if TYPE_CHECKING:
@@ -56,10 +58,18 @@ class Map(Protocol):
         """r there. If `r_is_step`, that takes a solve, which a method has to ask for."""
 
     def set_scale(self, scale: float | Vector) -> bool:
-        """Hear of s, or of one for each entry. Returns whether r has changed with it."""
+        """Hear of s, which may be by entry, or 0 for none. Returns whether r changes with it."""
 
     def ask_for_renewal(self) -> bool:
         """Returns whether the map has a matrix, which it will then renew at the newest iterate."""
+
+
+class Watch(NamedTuple):
+    """The parts of F that must each converge, whatever ‖F‖ does."""
+
+    fields: Fields
+    first: Array  # their norms at the first iterate
+    name: str  # of one: "field" or "equation"
 
 
 class Solve:
@@ -72,7 +82,8 @@ class Solve:
     rtol: float
     atol: float
     current: Iterates  # those that hold the newest iterate
-    best: Best | None = None  # in the SNES's norm, if the method has asked for it
+    best: Best | None = None  # in the SNES's norm; there is one from the first iterate on
+    watch: Watch | None = None  # the method's first step may set one
     evaluations = 0
     is_solved = False  # set before the method's generator is closed
     notes: list[str]  # the decisions of this iteration, in words

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import math
 
-from .._history.history import NO_FIT
-from . import backtracking
+from . import probe
 from .iterates import Iterates
 from .protocol import Asking
 
-PROBE = 2.0**-13  # ε^¼ of x: short enough for a slope, and long enough to be a difference
 ACROSS = 0.1  # the cosine below which its Δr explains under 1% of r
 PROBE_AGE = 3  # steps, by which it has shown whether it misleads
-PROBE_RISE = 10.0  # a probe that raises the residual more than this has gone too far
 UNCHANGED = 1e4  # times ε: a Δr below this share of r has under four digits, and says nothing
 STRIDE, SHORT_STRIDE = 10.0, 1.5  # the growth of s on a plateau, before and after any slope
 # If the step after a probe changes r by less than this share, and shows a slope this many times
@@ -49,23 +46,13 @@ class Scale:
         iterates.solve.notes.append("probed the scale")
         if window.norm == 0:
             return
-        sigma = min(PROBE * max(iterates.norms.x, 1.0), radius) / window.norm * self._orientation()
         window.rescale(0.0)  # in ΔG = Δx − σΔr, a σ of the wrong size would drown Δx
-        iterates.step(NO_FIT, sigma)
-        limit = PROBE_RISE * iterates.norms.residual
-        norms, fraction = yield from backtracking.search(iterates, limit, probing=True)
-        iterates.accept(norms)
+        if self._earlier:
+            radius = min(radius, abs(self._earlier) * window.norm)
+        sigma = yield from probe.take(iterates, radius)
         yield from iterates.window()
-        self.known, self._probed_at, self._unsigned = True, window.count, sigma * fraction
+        self.known, self._probed_at, self._unsigned = True, window.count, sigma
         self.observe()
-
-    def _orientation(self) -> float:
-        """The sign of σ that mostly raises x. F and −F then get the same probe and run."""
-        window, space = self._window, self._iterates.solve.space
-        space.spare.axpby(1 / window.norm, 0, window.r)
-        space.spare.abs()
-        (balance,) = space.dots([(window.r, space.spare)])
-        return -1.0 if balance.real > PROBE**2 * window.norm else 1.0
 
     def observe(self) -> None:
         """Learn from the step that the window has just taken in."""

@@ -12,8 +12,8 @@ from .dense import DenseTrack
 from .experience import Experience, Opening
 from .guard import Track
 from .iterates import Best, Iterates
-from .probes import STEEPEST_MAP
-from .protocol import HIDDEN, Asking, Move
+from .protocol import HIDDEN, Asking, Move, Watch
+from .response import STEEPEST_MAP
 
 DEAD_ENDS = Failure.LINE_SEARCH, Failure.DTOL, Failure.LOCAL_MIN, Failure.NAN
 SMALL = 200  # unknowns; up to here a dense Jacobian costs less than the window's own fits
@@ -32,8 +32,12 @@ class Search:
         plain.x.copy(self.first_x)
         self.best = self.solve.best = Best(plain, self.first_norm, "best x", "best f")
         self.rescales = settings.scale is None and not plain.r_is_step
-        is_small = self.solve.space.global_size <= SMALL
+        is_small = 0 < self.solve.space.global_size <= SMALL
         self.may_go_dense = self.rescales and is_small and plain.g.r_is_residual
+        if self.may_go_dense and experience.unknowns and not self.solve.watch:
+            self.solve.watch = Watch(
+                experience.unknowns, abs(self.solve.space.whole(plain.f)), "equation"
+            )
         self.course: Track | MapRun | None = None
         self.newtons_evaluations = 0
         self._steepest = math.inf  # the least scale of a field
@@ -87,9 +91,8 @@ class Search:
         return Track(iterates, settings.window, settings.scale, first_x)
 
     def dense_track(self, start: Iterates, inverse: Array) -> DenseTrack:
-        experience = self.experience
-        fields = experience.fields or experience.unknowns
-        return DenseTrack(start, inverse, experience.dense_store, self.settings.window, fields)
+        fields = self.solve.watch.fields if self.solve.watch else None
+        return DenseTrack(start, inverse, self.experience.dense_store, self.settings.window, fields)
 
     def jump(self, x: Vector, note: str) -> Asking[int]:
         """Make that point the next iterate. Returns `HIDDEN` or 0."""

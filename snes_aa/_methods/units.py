@@ -9,7 +9,7 @@ from .._space.entries import Array
 from .._space.fields import Fields
 from .._space.space import Vector
 from .iterates import Iterates
-from .probes import Response
+from .response import Response
 
 SETTLED = 1e-6  # the least unit of a field; with a smaller one, its rounding would rule the fit
 

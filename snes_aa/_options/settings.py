@@ -19,7 +19,7 @@ class Settings:
     scale: float | None  # None to take it from the problem
     pc: str
     reuse: bool
-    monitor: bool
+    monitor: bool | str
     history_precision: str
 
     @property
@@ -100,6 +100,11 @@ class AutoSettings(Settings):
                 "stable. It takes auto, or a number above 0"
             )
         others = _shared(read)
+        if stable and others["history_precision"] == "single":
+            raise ValueError(
+                f"{read.flag('history_precision')}: 'single' is not allowed with "
+                f"{read.flag('root')} stable, which needs the digits to tell a growing mode"
+            )
         map_window = None if others["reuse"] and "m" not in read.given else m
         own = {"fields": read("fields"), "stable": stable, "map_window": map_window}
         return cls(f"Auto({m})", m, scale, **others, **own)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Callable
@@ -54,6 +55,10 @@ _TRUTH = dict.fromkeys(("", "true", "yes", "on", "1"), True)
 _TRUTH.update(dict.fromkeys(("false", "no", "off", "0"), False))
 
 _FLAG = _kind("true or false", _TRUTH.get, lambda value: value is not None)
+_VIEWER = Kind(
+    "true or false, or a file as in ascii:aa.log or ascii:aa.log::append",
+    lambda text: text if re.fullmatch("(ascii)?:[^:]+(::append)?", text) else _FLAG.parse(text),
+)
 _POSITIVE = _kind("a finite number above 0", float, lambda value: 0 < value < math.inf)
 _THRESHOLD = _kind("a number in (0, 0.5)", float, lambda value: 0 < value < 0.5)
 _WEIGHTS = _kind(
@@ -113,7 +118,7 @@ OPTIONS = {
         "Newton's own iterates, or steps with an old Jacobian too",
     ),
     "jacobian_cost": Option("auto", _COST, "What a new Jacobian and its PC cost, in iterations"),
-    "monitor": Option("false", _FLAG, "Print window, damping, gain, condition and evaluations"),
+    "monitor": Option("false", _VIEWER, "Print window, damping, gain, condition and evaluations"),
 }
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import contextlib
 import functools
 import inspect
 import sys
@@ -19,6 +20,7 @@ from .._options.settings import Reader, Settings
 from . import driver
 from .workspace import Key, Workspace
 
+_PACKAGE = __name__.partition(".")[0] + "."
 _Method = TypeVar("_Method", bound=Callable[..., None])
 
 # The SNESes that have one of our contexts: addresses, so that none is kept alive by this.
@@ -32,6 +34,15 @@ def _detach_all() -> None:
         capi.make_native(_attached.popitem()[0])
 
 
+def _clear_our_frames(*errors: BaseException) -> None:
+    """Their variables would hold the SNES and its history for as long as the exception lives."""
+    for error in errors:
+        for frame, _ in traceback.walk_tb(error.__traceback__):
+            if frame.f_globals.get("__name__", "").startswith(_PACKAGE):
+                with contextlib.suppress(RuntimeError):  # it is still running
+                    frame.clear()
+
+
 def _entry_point(method: _Method) -> _Method:
     """Passes a callback's exception on as it was raised. C callers drop it, so they get a print."""
 
@@ -39,16 +50,16 @@ def _entry_point(method: _Method) -> _Method:
     def reporting(*arguments: Any) -> None:
         try:
             method(*arguments)
-        except Exception as error:
+        except BaseException as error:
             if sys._getframe().f_back is None:
                 traceback.print_exc()
                 sys.stderr.flush()
-            original = compat.original_exception(error)
-            if original is error:
-                raise
+            raised = [compat.original_exception(error)]
+            _clear_our_frames(error, *raised)
         else:
             return
-        raise original
+        del arguments
+        raise raised.pop()  # a name for it here would keep it, and its frames, alive
 
     return cast(_Method, reporting)
 
@@ -106,9 +117,8 @@ class Solver:
         self._claim_the_ksp()
 
     def _claim_the_ksp(self) -> None:
-        """After a type that has none, PETSc would not read the KSP's options."""
-        if self._settings.needs_matrix:
-            self._members.uses_ksp = True
+        """PETSc reads the KSP's options, and shows it, only for a type that claims it."""
+        self._members.uses_ksp = self._settings.needs_matrix
 
     def destroy(self, snes: PETSc.SNES) -> None:
         if self._handle == snes.handle:

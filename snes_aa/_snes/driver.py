@@ -7,9 +7,8 @@ import math
 from typing import Any, Callable, ClassVar
 
 import numpy as np
-from petsc4py import PETSc
 
-from .._host import jacobian, locks
+from .._host import jacobian, locks, monitor
 from .._host.compat import Reason
 from .._host.line_search import LineSearch
 from .._host.newton_by_differences import newton_step
@@ -20,6 +19,7 @@ from .._methods.record import Record
 from .._space.entries import unwrap
 from .._space.ranks import End, Failure
 from .._space.space import Vector
+from .finishing import Finishing
 from .stopping import Stopping
 from .workspace import Workspace
 
@@ -77,16 +77,16 @@ class Driver:
 
     def _solve(self, method: Asking[None]) -> tuple[int, float]:
         problem = self._problem
-        finishing = self._workspace.finishing(problem)
+        stopping = Stopping(problem)
         try:
-            reason = self._iterate(method, Stopping(problem, finishing))
+            reason = self._iterate(method, stopping)
             problem.space.ranks.check()
         except End as end:
             reason = problem.explain(end.reason)
             problem.current.restore()
         problem.members.reason, norm = Reason.ITERATING, problem.current.shown.residual
-        if finishing:
-            reason, norm = finishing.conclude(reason, norm)
+        if stopping.finishing:
+            reason, norm = stopping.finishing.conclude(reason, norm)
         problem.is_solved = reason > 0
         if reason < 0 and problem.best and len(best := problem.best.point()) == 2:
             problem.place(*best)
@@ -95,25 +95,19 @@ class Driver:
 
     def _iterate(self, method: Asking[None], stopping: Stopping) -> int:
         problem, records, monitors = self._problem, self._records, self._workspace.settings.monitor
-        snes, members, notes, finishing = (
-            problem.snes,
-            problem.members,
-            problem.notes,
-            stopping.finishing,
-        )
+        snes, members, notes, finishing = problem.snes, problem.members, problem.notes, None
         iteration, move = 0, Move()
         while True:
-            norms = problem.current.shown
-            residual, members.x_norm, members.step_norm = norms
+            residual, members.x_norm, members.step_norm = problem.current.shown
             snes.setIterationNumber(iteration)
             snes.setFunctionNorm(residual)
             snes.logConvergenceHistory(residual, problem.linear_iterations)
             problem.linear_iterations = 0
             ours, alarm = (members.reason, 0) if members.reason else stopping.test(iteration, move)
-            members.reason = ours
+            members.reason, residual = ours, problem.current.shown.residual
             problem.call_monitors(iteration, residual)
             if monitors and iteration:
-                PETSc.Sys.Print(f"{'  ' * snes.getTabLevel()}{records[-1]}", comm=snes.getComm())
+                monitor.show(snes, monitors, records[-1])
             if reason := members.reason:  # a monitor may have set one
                 problem.stopped_by_user |= reason != ours
                 return problem.explain(reason)
@@ -126,6 +120,10 @@ class Driver:
             iteration += 1
             if move.note:
                 notes.append(move.note)
+            stopping.confirm()
+            if problem.watch and not finishing:
+                finishing = Finishing(problem, problem.watch, bool(monitors), self._workspace.warn)
+                stopping.finishing = finishing
             if finishing:
                 finishing.see_iterate()
             note = ", ".join(notes)

@@ -14,10 +14,9 @@ from .._host.problem import Problem
 from .._host.vectors import EPS
 from .._maps.rounding import at_rounding_level_now
 from .._methods.progress import Progress
-from .._methods.protocol import HIDDEN
+from .._methods.protocol import HIDDEN, Watch
 from .._space import entries
 from .._space.entries import Array
-from .._space.fields import Fields
 from .._space.ranks import End
 
 AT_REST = 1e3 * EPS  # a field that steps by less than this share of itself has nothing to gain
@@ -39,14 +38,12 @@ class Success(NamedTuple):
 class Finishing:
     """Each field has to fall from its peak as far as the SNES's tolerances ask of the whole."""
 
-    _name = "field"
-
     def __init__(
-        self, problem: Problem, fields: Fields, shows_fields: bool, warn: Callable[[str], None]
+        self, problem: Problem, watch: Watch, shows: bool, warn: Callable[[str], None]
     ) -> None:
-        self._problem, self._fields = problem, fields
-        self._shows_fields, self._warn = shows_fields, warn
-        self._first = self._peaks = self._residuals()
+        self._problem, self._warn = problem, warn
+        self._fields, self._first, self._name = watch
+        self._peaks, self._shows_fields = self._first, shows and watch.name == "field"
         self._success: Success | None = None
         self._progress = Progress(IMPROVEMENT)  # of the shortfall
 
@@ -90,7 +87,16 @@ class Finishing:
         return np.divide(residuals, targets, where=targets > 0, out=0 * targets)
 
     def _shortfall(self) -> tuple[float, int]:
-        """The largest among the fields that still move, and its field."""
+        """The largest, and its field. A tiny system goes on only for an untouched equation."""
+        if self._name == "field" or self._problem.current.units:
+            return self._largest_shortfall()
+        untouched = abs(self._residuals() - self._first) < UNTOUCHED * self._first
+        if untouched.any() and self._largest_shortfall()[0] > 1:
+            return sys.float_info.max, int(untouched.argmax())
+        return 0.0, 0
+
+    def _largest_shortfall(self) -> tuple[float, int]:
+        """Among the fields that still move."""
         problem, shortfalls = self._problem, self._shortfalls(self._residuals())
         if shortfalls.max() > 1:
             groups = [(vector, [vector]) for vector in (problem.update, problem.x)]
@@ -136,17 +142,3 @@ class Finishing:
             problem.revisit()
             return is_done
         return False
-
-
-class FinishingEquations(Finishing):
-    """For a tiny system without fields. It goes on only if an equation has been left untouched."""
-
-    _name = "equation"
-
-    def _shortfall(self) -> tuple[float, int]:
-        if self._problem.current.units:
-            return super()._shortfall()
-        untouched = abs(self._residuals() - self._first) < UNTOUCHED * self._first
-        if untouched.any() and super()._shortfall()[0] > 1:
-            return sys.float_info.max, int(untouched.argmax())
-        return 0.0, 0

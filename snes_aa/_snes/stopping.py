@@ -23,8 +23,10 @@ _FIRST_CHECK = 4  # idle iterations before the rounding level is measured
 class Stopping:
     """The SNES's own test, then its limit, then stagnation."""
 
-    def __init__(self, problem: Problem, finishing: Finishing | None) -> None:
-        self._problem, self.finishing = problem, finishing
+    finishing: Finishing | None = None
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._first_norm = problem, problem.current.shown.residual
         self._snes = snes = problem.snes
         rtol = problem.rtol
         schedule = snes.NormSchedule
@@ -48,6 +50,13 @@ class Stopping:
         self._tiny_steps = 0
         self._next_check = _FIRST_CHECK
 
+    def confirm(self) -> None:
+        """Call at each new iterate. With bounds, a success is measured in a stricter norm."""
+        problem = self._problem
+        goal = max(problem.rtol * self._first_norm, problem.atol)
+        if problem.current.shown.residual <= goal:
+            problem.g.confirm(goal)
+
     def test(self, iteration: int, move: Move) -> tuple[int, int]:
         """The SNES's reason, and any alarm for the method: what it overrules, or `HIDDEN`."""
         problem, alarm = self._problem, 0
@@ -56,12 +65,13 @@ class Stopping:
             return Reason.CONVERGED_ITS if is_last else Reason.ITERATING, 0
         residual, x, step = problem.current.shown
         test = self._snes.callConvergenceTest
-        if not self._default:
-            reason: int = problem.call_together(test, iteration, x, step, residual)
-        # The default test would read a step of exactly 0, the plainest stall, as convergence.
-        elif (reason := test(iteration, x, step or x, residual)) < 0 and reason in move.overrules:
-            reason, alarm = Reason.ITERATING, reason
-        elif reason > 0 and self.finishing:
+        if self._default:  # it would read a step of exactly 0, the plainest stall, as convergence
+            reason: int = test(iteration, x, step or x, residual)
+        else:
+            reason = problem.call_together(test, iteration, x, step, residual)
+        if residual > self._first_norm and self._has_run_away(reason, move):
+            reason, alarm = Reason.ITERATING, Reason.DIVERGED_DTOL
+        elif reason > 0 and self.finishing and self._default:
             reason, alarm = self.finishing.judge(reason)
         if reason or is_last:
             return reason or Reason.DIVERGED_MAX_IT, 0
@@ -73,6 +83,16 @@ class Stopping:
             self._begin_attempt()
             alarm = Reason.DIVERGED_LOCAL_MIN
         return self._rounding() if self._may_stagnate else Reason.ITERATING, alarm
+
+    def _has_run_away(self, reason: int, move: Move) -> bool:
+        """And the method has an answer to that. A test of the user's own may never say so."""
+        if Reason.DIVERGED_DTOL not in move.overrules or reason or self._default:
+            return reason == Reason.DIVERGED_DTOL and reason in move.overrules
+        factor = capi.get("SNESGetDivergenceTolerance", self._snes, capi.Real)
+        has_passed = (
+            0 < factor < self._problem.current.shown.residual / (self._first_norm or math.inf)
+        )
+        return bool(has_passed and self._may_stagnate)
 
     def _rounding(self) -> int:
         """The reason, if the residual has reached the rounding level of F."""
@@ -90,8 +110,17 @@ class Stopping:
             return Reason.ITERATING
         if not began_at_root:
             return Reason.DIVERGED_LOCAL_MIN
-        self._problem.revisit()
+        self._return_to_best()
         return Reason.CONVERGED_SNORM_RELATIVE
+
+    def _return_to_best(self) -> None:
+        """Rounding alone may have left ‖F‖ above its start, and a success must not."""
+        problem = self._problem
+        if not (problem.best and problem.current.shown.residual > self._first_norm):
+            return problem.revisit()
+        problem.best.point()[0].copy(problem.x)
+        problem.current.take(problem.current.measure(problem.g.residual()))
+        self._snes.setFunctionNorm(problem.current.shown.residual)
 
     def _is_stuck(self, iteration: int) -> bool:
         """Progress is judged in the method's own units."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import collections
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -29,8 +30,12 @@ class Fields:
     An iteration reaches the fields through masks, which stay on a GPU. A rare step uses the labels.
     """
 
-    def __init__(self, space: Space, labels: Array, count: int) -> None:
+    def __init__(
+        self, space: Space, labels: Array, count: int, vectors: Mapping[str, Vector] | None = None
+    ) -> None:
+        """Fields that last for only one solve borrow their `vectors`."""
         self.space, self.labels, self.count = space, labels, count
+        self._vectors = collections.defaultdict(space.vector) if vectors is None else vectors
 
     @classmethod
     def each_unknown(cls, space: Space) -> Fields:
@@ -38,14 +43,14 @@ class Fields:
 
     @functools.cached_property
     def _masks(self) -> list[Vector]:
-        masks = [self.space.vector() for _ in range(self.count)]
+        masks = [self._vectors[f"mask {field}"] for field in range(self.count)]
         for field, mask in enumerate(masks):
             entries.write(mask, self.labels == field)
         return masks
 
     @functools.cached_property
     def _scratch(self) -> Vector:
-        return self.space.vector()
+        return self._vectors["masked"]
 
     def squares(self, vector: Vector) -> list[Pair]:
         """The pairs whose products are the squared norms of the fields."""

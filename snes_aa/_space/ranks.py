@@ -113,6 +113,8 @@ class Ranks:
         description, reason = self.comm.bcast(mine, root=rank)
         if self._alarm is not None:
             self._alarm.cancel()
+            self._alarm.join()
+            self._alarm = None  # it holds the exception
         if reason:
             raise Stop(reason)
         if held is not None:

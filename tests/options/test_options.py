@@ -137,3 +137,30 @@ def test_the_manual_lists_every_option_with_its_default():
     text = text[: text.index("## Notation")]
     listed = dict(re.findall(r"^\| `-snes_aa_(\w+)` \| ?`?([^|`]*?)`? ?\|", text, re.M))
     assert listed == {name: option.default or "" for name, option in OPTIONS.items()}
+
+
+def test_single_precision_is_refused_with_the_stable_root():
+    with pytest.raises(ValueError, match="'single' is not allowed with -snes_aa_root stable"):
+        snes_aa.Auto(root="stable", history_precision="single")
+
+
+@pytest.mark.parametrize("solver", ["-snes_type anderson", use("Auto"), use("AAoptDComposite")])
+def test_the_options_of_a_ksp_that_never_runs_stay_unused(solver):
+    run = solve(stiff(), solver, "-pc_type jacobi")
+    assert run.snes.getKSP().getPC().getType() is None
+
+
+@pytest.mark.parametrize("name", ["AA", "Auto"])
+def test_the_monitor_writes_to_a_file_as_petscs_do(name, tmp_path, capfd):
+    path = PETSc.COMM_WORLD.tompi4py().bcast(tmp_path / "aa.log")
+    lines = []
+    for ending in ("", "", "::append"):
+        run = Solve(contraction(), use(name), f"-snes_aa_monitor ascii:{path}{ending}")
+        lines = lines if ending else []
+        for _ in range(2):
+            run.x.set(0)
+            lines += map(str, run.run().records)
+        run.snes.destroy()
+    PETSc.COMM_WORLD.barrier()
+    assert path.read_text().splitlines() == lines
+    assert "SNES AA" not in capfd.readouterr().out

@@ -16,11 +16,14 @@ LONGEST_PROBE = 0.1  # beyond this a probe shows no slope
 SHORTEST_PROBE = 1e-11  # below this it shows rounding
 ROUNDS = 5  # of probing again; with LENGTHEN they reach units of 1e30
 LENGTHEN = 1e8  # a probe that showed nothing is at least 1e12 too short
+DWARFING, SHORTEN = 1e4, 1e-3  # probes that change every residual so much are shortened so much
 WEAK_DIAGONAL = 1e-3  # of its Schur complement; a field then has no own slope, as a pressure
 NOISE_SHARE = 0.1  # of a probe's response
-# Fields within these factors of each other are left as the program has scaled them, which as a
-# rule respects a symmetry that new weights would break.
-BALANCED_SLOPES, BALANCED_SIZES = 10.0, 1e2
+# Fields whose slopes and sizes lie within this factor are left as the program has scaled them. That
+# as a rule respects a symmetry, or keeps a quantity positive, where weights would not.
+BALANCED = 1e2
+# The factor is so much wider if all equations are equally sensitive, as where two species react.
+ALIKE = 10.0
 MAP_SLOPES = 0.05, 2.0  # of the flattest field, since g passes on less than all of some change
 STEEPEST_MAP = 1e3  # above this slope, x − F(x) is so far too long that F must not see it
 
@@ -43,10 +46,19 @@ class Response:
         for _ in range(ROUNDS):
             for field in np.flatnonzero(due).tolist():
                 yield from self._probe(field)
-            due &= self._correct_lengths(probe)
+            if self._dwarfs_f() and (probe := SHORTEN * probe) > SHORTEST_PROBE:
+                self._lengths, due = SHORTEN * self._lengths, self._pattern_norms > 0
+                continue
+            due &= self._correct_lengths(max(probe, SHORTEST_PROBE / SHORTEN))
             if not due.any():
                 break
         self._iterates.restore()
+
+    def _dwarfs_f(self) -> bool:
+        """Then x may be far larger than the lengths over which F is linear, as after a shift."""
+        changes, is_awake = self.norms.diagonal() * self._lengths, self._f_norms > 0
+        is_known = is_awake.any() and (self.x_norms > 0).all()
+        return bool(is_known and (changes > DWARFING * self._f_norms)[is_awake].all())
 
     def _changes(self, x: Array) -> Asking[tuple[Array, Array]]:
         """Those of x and F, by an evaluation at that point, which a bound may move."""
@@ -73,13 +85,18 @@ class Response:
 
     def is_balanced(self) -> bool:
         """Whether one scale and one norm serve all fields."""
-        diagonal, sizes = self.diagonal(), self.sizes(self._f_norms)[self._pattern_norms > 0]
-        signs, diagonal = (values[self._pattern_norms > 0] for values in (self.signs(), diagonal))
-        return bool(
-            signs.min() == signs.max()
-            and diagonal.max() < BALANCED_SLOPES * diagonal.min()
-            and sizes.max() < BALANCED_SIZES * sizes.min()
-        )
+        f, own = self._f_norms, self.diagonal() * self.x_norms
+        found = self.signs(), self.diagonal(), self.norms.max(axis=1), self.sizes(f), f, own
+        signs, diagonal, rows, woken, f, own = (each[self._pattern_norms > 0] for each in found)
+        if signs.min() < signs.max():
+            return False
+        if not _spread(diagonal) < BALANCED * (ALIKE if _spread(rows) < ALIKE else 1):
+            return False
+        # A small residual need not mean small units: the field may be at rest, or nearly solved.
+        # The probes show only the linear part of what will wake it, and so the least of its size.
+        is_awake = f > UNCHANGED * self._fields.space.eps * own
+        sizes = np.where(is_awake, f, woken), np.where(is_awake, np.maximum(f, own), woken)
+        return any(each.max() < BALANCED * each[is_awake].min(initial=np.inf) for each in sizes)
 
     def is_map(self, reuses: bool) -> bool:
         """Whether the fields are in units of their own, and x − F(x) is a sensible step in each."""
@@ -90,7 +107,9 @@ class Response:
             return False
         if reuses:
             return bool(slopes.max() < STEEPEST_MAP)
-        return bool(slopes.max() < high and not self.is_balanced())
+        sizes = self.sizes(self._f_norms)[self._pattern_norms > 0]
+        are_unlike = _spread(slopes) > ALIKE or _spread(sizes) > BALANCED
+        return bool(slopes.max() < high and are_unlike)
 
     def signs(self) -> Array:
         return np.where(self.slopes.diagonal().real < 0, -1.0, 1.0)
@@ -135,6 +154,10 @@ class Response:
         corrected = np.where(off, probe * wanted, self._lengths)
         self._lengths = np.where(blind, LENGTHEN * self._lengths, corrected)
         return blind | off
+
+
+def _spread(values: Array) -> float:
+    return float(values.max() / values.min()) if len(values) else 1.0
 
 
 def rough_pattern(first: int, size: int) -> Array:
