@@ -52,7 +52,7 @@ powers = st.integers(-12, 12).map(lambda power: 10.0**power)
 
 
 @real
-@settings(max_examples=120)
+@settings(max_examples=120 if WORLD.size == 1 else 8)
 @given(
     name=st.sampled_from(BOTH),
     shape=st.sampled_from(list(SHAPES)),
@@ -99,6 +99,7 @@ def test_a_bound_that_is_not_active_hides_no_force(name, options):
 
 
 @real
+@one_rank
 @pytest.mark.parametrize("f_unit", [1e-12, 1, 1e12])
 @pytest.mark.parametrize("x_unit", [1e-12, 1, 1e12])
 @pytest.mark.parametrize("name", BOTH)
