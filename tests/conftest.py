@@ -6,6 +6,7 @@ import os
 import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # conda-forge's threads spin on a busy machine
 # Open MPI starts far sooner if it looks for no network and, for one rank, starts no daemon.
 os.environ.setdefault("OMPI_MCA_pml", "ob1")
 os.environ.setdefault("OMPI_MCA_btl", "self,vader")

@@ -41,7 +41,7 @@ def speed(newton: Run, ours: Run, first: Run) -> Speed:
         f"It is {theirs / mine:.2f} times as fast in the solver, "
         f"and {newton.seconds / ours.seconds:.2f} in the whole script"
     )
-    return Speed(1.0 if _is_less(newton.seconds, ours.seconds) else theirs / mine, text)
+    return Speed(theirs / mine if ours.seconds < newton.seconds else 1.0, text)
 
 
 def _is_less(seconds: float, others: float) -> bool:
