@@ -23,7 +23,8 @@ class AA(Solver):
         AAoptD(20,AA(1)) or 0.7*AA(20)+0.3*AA(1).
     scale=1: s in g(x) = x - s F(x); a number that is given stays. It takes auto, or a finite
         number other than 0.
-    pc='none': Precondition F with the SNES's matrix. It takes one of none, frozen, updated.
+    pc='none': Precondition F with a matrix that is built from F, or with the SNES's own. It
+        takes one of none, frozen, updated, auto.
     restart_type='none': When to empty the history. It takes one of none, periodic, difference.
     restart=30: Iterations before a periodic restart. It takes an integer, 0 or more.
     delay=0: Plain steps before acceleration starts. It takes an integer, 0 or more.
@@ -75,7 +76,8 @@ class AAComposite(Solver):
         AAoptD(20,AA(1)) or 0.7*AA(20)+0.3*AA(1).
     scale=1: s in g(x) = x - s F(x); a number that is given stays. It takes auto, or a finite
         number other than 0.
-    pc='none': Precondition F with the SNES's matrix. It takes one of none, frozen, updated.
+    pc='none': Precondition F with a matrix that is built from F, or with the SNES's own. It
+        takes one of none, frozen, updated, auto.
     restart_type='none': When to empty the history. It takes one of none, periodic, difference.
     restart=30: Iterations before a periodic restart. It takes an integer, 0 or more.
     delay=0: Plain steps before acceleration starts. It takes an integer, 0 or more.
@@ -153,7 +155,8 @@ class AAoptD(Solver):
         AAoptD(20,AA(1)) or 0.7*AA(20)+0.3*AA(1).
     scale=1: s in g(x) = x - s F(x); a number that is given stays. It takes auto, or a finite
         number other than 0.
-    pc='none': Precondition F with the SNES's matrix. It takes one of none, frozen, updated.
+    pc='none': Precondition F with a matrix that is built from F, or with the SNES's own. It
+        takes one of none, frozen, updated, auto.
     restart_type='none': When to empty the history. It takes one of none, periodic, difference.
     restart=30: Iterations before a periodic restart. It takes an integer, 0 or more.
     delay=0: Plain steps before acceleration starts. It takes an integer, 0 or more.
@@ -205,7 +208,8 @@ class AAoptDComposite(Solver):
         AAoptD(20,AA(1)) or 0.7*AA(20)+0.3*AA(1).
     scale=1: s in g(x) = x - s F(x); a number that is given stays. It takes auto, or a finite
         number other than 0.
-    pc='none': Precondition F with the SNES's matrix. It takes one of none, frozen, updated.
+    pc='none': Precondition F with a matrix that is built from F, or with the SNES's own. It
+        takes one of none, frozen, updated, auto.
     restart_type='none': When to empty the history. It takes one of none, periodic, difference.
     restart=30: Iterations before a periodic restart. It takes an integer, 0 or more.
     delay=0: Plain steps before acceleration starts. It takes an integer, 0 or more.
@@ -250,7 +254,8 @@ class Auto(Solver):
     m=20: Size of the (outer) window. It takes an integer, 0 or more.
     scale='auto': s in g(x) = x - s F(x); a number that is given stays. It takes auto, or a
         finite number other than 0.
-    pc='none': Precondition F with the SNES's matrix. It takes one of none, frozen, updated.
+    pc='auto': Precondition F with a matrix that is built from F, or with the SNES's own. It
+        takes one of none, frozen, updated, auto.
     reuse=False: Keep the history's differences for the next solve. It takes true or false.
     history_precision='double': Precision of the history's differences. It takes one of double,
         single.
@@ -266,7 +271,7 @@ class Auto(Solver):
         *,
         m: int = 20,
         scale: float | str = "auto",
-        pc: str = "none",
+        pc: str = "auto",
         reuse: bool = False,
         history_precision: str = "double",
         fields: str | Sequence[Any] = "auto",

@@ -9,7 +9,7 @@ from helpers import IS_DEBUGGING, python
 
 EVERY_BUILD = ["core/test_vecs.py", "host/test_faults.py", "newton/test_host.py"]
 QUICK = ["paper/test_methods.py", "options/test_options.py", "newton/test_contract.py"]
-QUICK += ["accelerator/test_accelerator.py"]
+QUICK += ["accelerator/test_accelerator.py", "maps/test_coloured.py"]
 THOROUGH = ["solve", "maps", "safeguards", "auto", "newton", "core"]
 THOROUGH += ["host/test_citizen.py", "host/test_guest.py", "paper/test_rescue.py"]
 COLLECTIVE = [pytest.param(path, marks=pytest.mark.every_build) for path in EVERY_BUILD] + QUICK

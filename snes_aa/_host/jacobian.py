@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ctypes import c_int
+from ctypes import byref, c_int, c_void_p
 from typing import Any, Callable
 
 import numpy as np
@@ -23,6 +23,8 @@ def residual_needs_matrix(snes: PETSc.SNES) -> bool:
 
 def set_up(snes: PETSc.SNES) -> None:
     """Give the SNES matrices and a way to fill them, if the program has supplied either."""
+    if _has_shell_pc(snes) and _lacks_jacobian(snes):
+        _set_up_matrix_free(snes)
     if _is_bare(snes):
         return
     try:
@@ -31,6 +33,24 @@ def set_up(snes: PETSc.SNES) -> None:
         # A DMShell may have nothing to make one from. `can_assemble` then says so.
         if snes.getDM().getType() != "shell":
             raise
+
+
+def _has_shell_pc(snes: PETSc.SNES) -> bool:
+    return snes.getKSP().getPC().getType() in ("shell", "python")
+
+
+def _lacks_jacobian(snes: PETSc.SNES) -> bool:
+    is_unset = function_of(snes) in (None, capi.address("MatMFFDComputeJacobian"))
+    return is_unset and not snes.getJacobian()[1]
+
+
+def _set_up_matrix_free(snes: PETSc.SNES) -> None:
+    """As under -snes_mf. A PC takes its sizes from an operator, and is set up when that changes."""
+    operator = c_void_p()
+    capi.call("MatCreateSNESMF", snes, byref(operator))
+    function = capi.library.MatMFFDComputeJacobian
+    capi.call("SNESSetJacobian", snes, operator, operator, function, None)
+    capi.call("MatDestroy", byref(operator))
 
 
 def set_up_as_newtonls(snes: PETSc.SNES) -> None:
@@ -79,6 +99,10 @@ class Jacobian:
         self.assembly_evaluations = 0  # of F by finite differences, the last time
         self._state = self.matrix.stateGet()  # of the matrix that the PC belongs to
         problem.members.linear_failures = 0
+        # With no matrix the program's own PC is M, unless a Krylov method is asked for by name.
+        is_named = PETSc.Options(self.ksp.getOptionsPrefix()).hasName("ksp_type")
+        is_matrix_free = self.matrix.getType() == "mffd"
+        self._pc_alone = is_matrix_free and _has_shell_pc(problem.snes) and not is_named
 
     def assemble(self) -> bool:
         """At the solution Vec. Returns False if the user's lag has kept the old matrix."""
@@ -97,6 +121,8 @@ class Jacobian:
         if outside and capi.flag("SNESGetCheckJacobianDomainError", snes):
             raise Failure(Reason.DIVERGED_JACOBIAN_DOMAIN)
         self.ksp.setOperators(self.operator, self.matrix)
+        if self.matrix.getType() == "mffd":  # after `keep`, the PC would be taken for up to date
+            problem.counting(self.ksp.getPC().setUp)
         return bool(changed) or self.lag <= 1
 
     def keep(self) -> None:
@@ -107,11 +133,19 @@ class Jacobian:
     def solve(self, right: PETSc.Vec, out: PETSc.Vec) -> bool:
         """Returns whether the KSP has converged."""
         problem, ksp = self._problem, self.ksp
-        self._with_this_pc(ksp.solve, right, out)
-        iterations = ksp.getIterationNumber()
+        self._with_this_pc(ksp.getPC().apply if self._pc_alone else ksp.solve, right, out)
+        iterations = 1 if self._pc_alone else ksp.getIterationNumber()
         problem.linear_iterations += iterations
         problem.members.linear_iterations += iterations
-        return bool(ksp.getConvergedReason() >= 0)
+        return self._pc_alone or bool(ksp.getConvergedReason() >= 0)
+
+    def solves_within(self, iterations: int, right: PETSc.Vec, out: PETSc.Vec) -> bool:
+        limit = self.ksp.getTolerances()[3]
+        self.ksp.setTolerances(max_it=iterations)
+        try:
+            return self.solve(right, out)
+        finally:
+            self.ksp.setTolerances(max_it=limit)
 
     def _with_this_pc(self, apply: Callable[..., None], right: PETSc.Vec, out: PETSc.Vec) -> None:
         if self.matrix.stateGet() == self._state:

@@ -24,7 +24,7 @@ class Bounded(Plain):
         problem.has_initial_function = False  # it need not belong to the projected x
         self._out, self._work = problem.vectors["clipped"], problem.vectors["limit"]
         (self._lower, self._upper), self._linear = bounds, linear
-        self.r_is_step = linear is not None
+        self.r_is_step = self.has_matrix = linear is not None
         # Until s is known, only the bounds that x touches count, as under `vinewtonrsls`.
         self._touching = problem.space.smallest_square
         self._reach: float | Vector = self._touching
@@ -101,7 +101,8 @@ class Bounded(Plain):
         right.pointwiseMult(free, clipped)
         solved = self._linear.solve(right)
         solved.pointwiseMult(solved, free)
-        if self._reach == self._touching:  # M⁻¹ shows how far a force moves x
+        if self._reach == self._touching and not self._linear.knows_contact:
+            # M⁻¹ shows how far a force moves x.
             force, length = self.problem.space.norms(right, solved)
             self._reach = length / force if length else self._touching
         clipped.axpy(-1, right)

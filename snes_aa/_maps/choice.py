@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 
 from petsc4py import PETSc
 
+from .._history import gram
 from .._host import bounds, compat
 from .._host.problem import Problem
 from .._host.vectors import VecSpace
-from .._space import entries
 from .._space.space import Vector
 from .bounded import Bounded
 from .linear import LinearlyPreconditioned
-from .nonlinear import LeftPreconditioned, RightPreconditioned
-from .plain import Plain
+from .nonlinear import LeftPreconditioned, RightPreconditioned, Selecting, is_a_solver
+from .plain import Plain, as_vector
+from .stand_in import StandIn
+
+_RESULTS = 10  # of an NPC, that are mixed
 
 
 class Choice(NamedTuple):
@@ -24,7 +27,8 @@ class Choice(NamedTuple):
 
     @classmethod
     def of(cls, snes: PETSc.SNES, members: Any, pc: str) -> Choice:
-        bounded = bounds.exist(snes, members)
+        """The matrix of `auto` comes later, if at all, so a solve begins as under `none`."""
+        bounded, pc = bounds.exist(snes, members), "none" if pc == "auto" else pc
         if not snes.hasNPC():
             return cls(pc, "none", bounded)
         if pc != "none":
@@ -49,25 +53,31 @@ class Maps:
 
     def __init__(self, choice: Choice, space: VecSpace) -> None:
         self._choice, self._bounds = choice, bounds.Bounds(space)
+        self.stand_in = StandIn()
+        self._results: gram.Window | None = None
 
-    def build(self, problem: Problem) -> Plain:
+    def build(self, problem: Problem, is_textbook: bool) -> Plain:
         choice, linear = self._choice, None
         if choice.pc != "none":
-            linear = LinearlyPreconditioned(problem, choice.pc == "frozen")
-        if choice.bounded:
-            lower, upper = self._bounds.read(problem.snes)
-            limits = [_as_vector(problem, lower, "lower"), _as_vector(problem, upper, "upper")]
-            return Bounded(problem, limits, linear)
+            linear = LinearlyPreconditioned(problem, choice.pc == "frozen", self.stand_in)
         if choice.npc == "right":
-            return RightPreconditioned(problem, problem.vectors["corrected"])
+            out = problem.vectors["corrected"]
+            if is_textbook or not is_a_solver(problem.snes.getNPC()):
+                return RightPreconditioned(problem, out)
+            self._results = self._results or gram.window(problem.space, _RESULTS)
+            return Selecting(problem, out, self._results)
         if choice.npc == "left":
             return LeftPreconditioned(problem)
+        return self.over(problem, linear)
+
+    def over(self, problem: Problem, linear: Any) -> Plain:
+        """That map, or else the plain one, within any bounds."""
+        if limits := self.limits(problem):
+            return Bounded(problem, limits, linear)
         return linear or Plain(problem)
 
-
-def _as_vector(problem: Problem, vec: PETSc.Vec, name: str) -> Vector:
-    """A Vec of another kind than the solution is copied."""
-    if problem.space.fits(vec):
-        return problem.space.view(vec)
-    entries.write(problem.vectors[name], entries.view(vec))
-    return problem.vectors[name]
+    def limits(self, problem: Problem) -> list[Vector]:
+        if not self._choice.bounded:
+            return []
+        lower, upper = self._bounds.read(problem.snes)
+        return [as_vector(problem, lower, "lower"), as_vector(problem, upper, "upper")]

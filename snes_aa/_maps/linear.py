@@ -9,17 +9,19 @@ from .._host.problem import Problem
 from .._space.entries import unwrap
 from .._space.space import Vector
 from .plain import Plain
+from .stand_in import StandIn
 
 
 class LinearlyPreconditioned(Plain):
     r_is_residual = False
-    r_is_step = True
+    r_is_step = has_matrix = True
+    knows_contact = False  # whether M leaves out the entries that bounds hold
 
-    def __init__(self, problem: Problem, frozen: bool) -> None:
+    def __init__(self, problem: Problem, frozen: bool, stand_in: StandIn) -> None:
         super().__init__(problem)
         self._out = problem.vectors["solved"]
         self._frozen = frozen or problem.keeps_first_matrix
-        self._jacobian = Jacobian(problem)
+        self._jacobian, self._stand_in = Jacobian(problem), stand_in
         self._due = True  # a frozen M has yet to be assembled
         self._first_x = problem.vectors["x before renewals"]
         problem.x.copy(self._first_x)
@@ -43,16 +45,19 @@ class LinearlyPreconditioned(Plain):
 
     def solve(self, right: Any) -> Vector:
         """M⁻¹·right, with M from the current point unless it is frozen."""
-        jacobian = self._jacobian
+        jacobian, right, out = self._jacobian, unwrap(right), unwrap(self._out)
         if self._frozen:
             jacobian.keep()
+            if self._stand_in.solve(self.problem.snes, jacobian, right, out):
+                return self._out
         else:
             self._assemble()
-        if not jacobian.solve(unwrap(right), unwrap(self._out)):
+        if not jacobian.solve(right, out):
             jacobian.count_failure()
         return self._out
 
     def _assemble(self) -> bool:
         if self.problem.snes.getIterationNumber():
             self.problem.start_before_renewals = self._first_x
+        self._stand_in.forget_matrix()
         return self._jacobian.assemble()

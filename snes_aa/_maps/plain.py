@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from petsc4py import PETSc
+
 from .._host.problem import Problem
 from .._methods.protocol import Map
+from .._space import entries
 from .._space.ranks import require_finite
 from .._space.space import Vector
 
@@ -12,6 +15,7 @@ class Plain(Map):
     """r = F(x) − b. Beside what a method may know of a map, it has what only the driver calls."""
 
     r_is_residual, r_is_step = True, False
+    hides_fields = True  # whether a field may lag far behind ‖F‖; under Newton or FAS it does not
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -48,3 +52,11 @@ class Plain(Map):
 
     def ask_for_renewal(self) -> bool:
         return False
+
+
+def as_vector(problem: Problem, vec: PETSc.Vec, name: str) -> Vector:
+    """A Vec of another kind than the solution is copied."""
+    if problem.space.fits(vec):
+        return problem.space.view(vec)
+    entries.write(problem.vectors[name], entries.view(vec))
+    return problem.vectors[name]

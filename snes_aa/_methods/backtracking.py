@@ -19,7 +19,7 @@ def confine(iterates: Iterates, radius: float) -> float:
     """Bring the solution Vec within `radius` of the newest iterate. Returns the fraction left."""
     if radius == math.inf or not radius < (length := iterates.distance()) < math.inf:
         return 1.0
-    _shorten(iterates, radius / length)
+    shorten(iterates, radius / length)
     return radius / length
 
 
@@ -39,12 +39,12 @@ def search(iterates: Iterates, limit: float) -> Asking[tuple[Norms, float]]:
             x = entries.read(iterates.solve.x)
             entries.write(iterates.solve.x, np.where(np.isfinite(x), x, entries.view(iterates.x)))
         factor = max(math.sqrt(limit / norms.residual), STRONGEST**tries) if finite else MILDEST
-        _shorten(iterates, min(factor, MILDEST))
+        shorten(iterates, min(factor, MILDEST))
         fraction *= min(factor, MILDEST)
     raise Failure(Failure.LINE_SEARCH if finite else Failure.NAN)
 
 
-def _shorten(iterates: Iterates, factor: float) -> None:
+def shorten(iterates: Iterates, factor: float) -> None:
     x = iterates.solve.x
     x.axpy(-1, iterates.x)
     x.axpby(1, factor, iterates.x)

@@ -8,15 +8,15 @@ from .._history.gram import resolvable_condition
 from .._history.history import NO_FIT
 from .._history.thinning import Thinning
 from .._space.space import Vector
-from . import backtracking, reuse
-from .iterates import Iterates
+from . import backtracking, damping, reuse
+from .iterates import Best, Iterates
 from .progress import Progress
 from .protocol import Asking, Move
 from .scale import Scale
-from .stalls import Stalls
+from .stalls import RISE, Stalls
 
 PROBE_MISMATCH = 4.0  # as reuse.MISMATCH, to blame the probe: so short a difference magnifies noise
-MISLEADING_STEPS = 2  # before a frozen matrix is blamed; one may be the window's fault
+MISLEADING_STEPS = 2  # before a frozen matrix is blamed; a damped step does so at once
 
 
 class Track:
@@ -34,6 +34,7 @@ class Track:
         self._condition = resolvable_condition(iterates.solve.space.eps)  # so no QR is needed
         self._gain: float | None = None  # that the last step promised
         self._misleading_steps = 0  # since the map was last renewed
+        self._recovery = 0.0  # a matrix from a point far off the way is renewed below this residual
         self.steps, self.kept = 0, 1.0  # and the share of the last that backtracking has left
 
     def step(self, overrules: Container[int] = ()) -> Asking[Move]:
@@ -50,7 +51,11 @@ class Track:
         self._thinning.make_room(window, fit)
 
         share = backtracking.confine(iterates, stalls.radius)
-        norms, self.kept = yield from backtracking.search(iterates, stalls.limit)
+        if iterates.g.has_matrix:
+            norms, kept, is_bent = yield from damping.search(iterates, stalls)
+            share, self.kept = (share, kept) if is_bent else (share * kept, 1.0)
+        else:
+            norms, self.kept = yield from backtracking.search(iterates, stalls.limit)
         stalls.see_step(norms)
         iterates.accept(norms)
         if share * self.kept < 1:
@@ -80,15 +85,19 @@ class Track:
         elif window.norm > PROBE_MISMATCH * before * gain:
             self.scale.drop_probe()
         self.scale.observe()
-        self._misleading_steps += was_misled
+        is_damped = self.kept < 1 and self.scale.is_trusted
+        self._misleading_steps += MISLEADING_STEPS if is_damped else was_misled
         if self.stalls.has_stalled(troubled=was_misled or not window.slots):
             yield from self.stalls.restart()
             self._renew()
             (yield from iterates.window()).clear()
             self.scale.forget()
-        elif self._misleading_steps >= MISLEADING_STEPS and self._renew():
+        elif self._blames_matrix() and self._renew():
             self.scale.begin_again()
         return was_misled
+
+    def _blames_matrix(self) -> bool:
+        return self._misleading_steps >= MISLEADING_STEPS or self.iterates.norms[0] < self._recovery
 
     def _halve(self) -> None:
         """F is not linear across the window, and its older half is the farther away."""
@@ -107,5 +116,17 @@ class Track:
         self._misleading_steps = 0
         renews = self.iterates.renew_map()
         if renews:
+            best = self.stalls.best.norm
+            self._recovery = best if self.iterates.norms[0] > RISE * best else 0.0
             self._notes.append("renewed the matrix")
         return renews
+
+
+def guarded_moves(iterates: Iterates) -> Asking[None]:
+    """One track with s = 1 for the whole solve, over a map whose r is a good step."""
+    first_x = iterates.store.vectors["first x"]
+    iterates.x.copy(first_x)
+    iterates.solve.best = Best(iterates, iterates.norms[0], "best x", "best f")
+    track = Track(iterates, iterates.history.size, 1.0, first_x)
+    while True:
+        yield (yield from track.step())

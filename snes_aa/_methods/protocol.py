@@ -50,6 +50,7 @@ class Map(Protocol):
 
     r_is_residual: bool  # whether the convergence test sees r, so that one reduction serves both
     r_is_step: bool  # whether r is in the units of x, so that s = 1 is a sensible start
+    has_matrix: bool = False  # whether r is M⁻¹F
 
     def tested(self) -> Vector:
         """The function whose norm is tested, from x and f as they stand."""

@@ -15,6 +15,7 @@ STRIDE, SHORT_STRIDE = 10.0, 1.5  # the growth of s on a plateau, before and aft
 # If the step after a probe changes r by less than this share, and shows a slope this many times
 # slighter, then the probe has measured noise. Curvature would have changed r by more.
 UNMOVED, NOISY_PROBE = 0.5, 4.0
+TRUSTED = 0.25, 50.0  # ‖Δx‖/‖Δr‖ of a first step with M; that of a weak PC is well above 1
 HYSTERESIS = 2.0  # a new scale costs a pass over the window, and the fit makes up for so little
 
 
@@ -31,6 +32,8 @@ class Scale:
         self.has_met_noise = False
         self._probed_at = -math.inf  # the window's count
         self.first = math.inf  # what the first probe found
+        # Under a matrix s stays 1, unless the first step shows that M has a scale of its own.
+        self.is_trusted = iterates.g.has_matrix
         inherited = iterates.inherited
         self.known = given is not None or bool(inherited) or iterates.r_is_step
         self.value = given or (inherited[0] / beta if inherited else 1.0)
@@ -61,6 +64,13 @@ class Scale:
             return
         step, space = self._iterates.norms.step, window.space
         change = space.root(window.fitter.newest_square, window.delta_r[window.slots[-1]])
+        if self.is_trusted and self.first == math.inf:
+            self.first = step / change if change else math.inf
+            is_downhill = window.norm < math.hypot(window.norm_before, change)
+            self.is_trusted = is_downhill and TRUSTED[0] < self.first < TRUSTED[1]
+            self._unsigned = 0.0 if self.is_trusted else self.value
+        if self.is_trusted:
+            return
         if not (change > UNCHANGED * space.eps * window.norm and step > 0):
             self._stride()
         elif self._unsigned:
@@ -130,7 +140,8 @@ class Scale:
         """Ask for a new probe."""
         if self._ratios:
             self._earlier = self.value
-        self._ratios, self._unsigned, self.known = [], 0.0, not self._adaptive
+        self._ratios, self._unsigned = [], 0.0
+        self.known = self.is_trusted or not self._adaptive
 
     def begin_again(self) -> None:
         """The map has been renewed, and x − r is a sensible step once more."""
@@ -139,6 +150,8 @@ class Scale:
             self._set(1.0)
 
     def _set(self, value: float) -> None:
+        if self._adaptive and self._iterates.g.has_matrix:  # a flux that saturates shows no slope
+            value = math.copysign(min(abs(value), max(self.first, 1.0)), value)
         self.value = value
         if self._iterates.set_scale(value, self._beta):
             self._ratios = []

@@ -29,7 +29,7 @@ class Settings:
 
     @property
     def needs_matrix(self) -> bool:
-        return self.pc != "none"
+        return self.pc in ("frozen", "updated")
 
     def missing_matrix(self, prefix: str) -> str:
         return (
@@ -80,9 +80,10 @@ class Reader:
         return None if text is None else table.parse(name, text, label)
 
 
-def _shared(read: Reader) -> dict[str, Any]:
+def _shared(read: Reader, pc: str) -> dict[str, Any]:
     """The settings that the paper's classes and `Auto` read alike."""
-    return {name: read(name) for name in ("pc", "reuse", "monitor", "history_precision")}
+    alike = {name: read(name) for name in ("reuse", "monitor", "history_precision")}
+    return {"pc": read("pc", default=pc), **alike}
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ class AutoSettings(Settings):
                 f"{read.flag('scale')}: '{scale:g}' is not allowed with {read.flag('root')} "
                 "stable. It takes auto, or a number above 0"
             )
-        others = _shared(read)
+        others = _shared(read, pc="auto")
         if stable and others["history_precision"] == "single":
             raise ValueError(
                 f"{read.flag('history_precision')}: 'single' is not allowed with "
@@ -146,7 +147,7 @@ class PaperSettings(Settings):
             name=unparse(method),
             window=method.window,
             scale=read("scale"),
-            **_shared(read),
+            **_shared(read, pc="none"),
             method=method,
             damping_safeguard=safeguard,
             eta=read("eta") if safeguard != "none" else 0.0,

@@ -99,7 +99,9 @@ OPTIONS = {
     "method": Option(None, _METHOD, "The whole method, in the paper's notation"),
     "scale": Option("1", _SCALE, "s in g(x) = x - s F(x); a number that is given stays"),
     "pc": Option(
-        "none", _choice("none", "frozen", "updated"), "Precondition F with the SNES's matrix"
+        "none",
+        _choice("none", "frozen", "updated", "auto"),
+        "Precondition F with a matrix that is built from F, or with the SNES's own",
     ),
     "restart_type": Option(
         "none", _choice("none", "periodic", "difference"), "When to empty the history"

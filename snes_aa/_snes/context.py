@@ -144,7 +144,7 @@ class Solver:
 
     def reset(self, snes: PETSc.SNES) -> None:
         if self._workspace is not None:
-            self._workspace.space.destroy()
+            self._workspace.destroy()
         self._workspace = None
 
     @_entry_point
@@ -170,7 +170,8 @@ class Solver:
                 viewer.printfASCII(f"  {line}\n")
 
     def _describe(self) -> list[str]:
-        learnt = self._workspace.describe() if self._workspace else []
+        workspace = self._workspace
+        learnt = [*workspace.describe(), *workspace.describe_matrix()] if workspace else []
         return [*self._settings.describe(), *learnt]
 
     def _require_matrix(self, snes: PETSc.SNES) -> None:

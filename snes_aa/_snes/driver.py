@@ -59,7 +59,10 @@ class Driver:
                 except End as end:
                     reason, norm = problem.explain(end.reason), math.inf
                 else:
-                    with contextlib.closing(workspace.moves(iterates)) as method:
+                    method = workspace.moves(iterates)
+                    if detour := workspace.detour(problem):
+                        method = detour.moves(problem, method, self._next_move)
+                    with contextlib.closing(method):
                         reason, norm = self._solve(method)
         except BaseException:
             locks.unlock(
@@ -121,7 +124,7 @@ class Driver:
             if move.note:
                 notes.append(move.note)
             stopping.confirm()
-            if problem.watch and not finishing:
+            if problem.watch and not finishing and problem.g.hides_fields:
                 finishing = Finishing(problem, problem.watch, bool(monitors), self._workspace.warn)
                 stopping.finishing = finishing
             if finishing:

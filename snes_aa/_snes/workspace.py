@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 import sys
 from typing import Any, NamedTuple
 
@@ -15,13 +17,17 @@ from .._maps.choice import Choice, Maps
 from .._methods import auto
 from .._methods.experience import Experience
 from .._methods.formulas import Formulas
+from .._methods.guard import guarded_moves
 from .._methods.iterates import Iterates, Store
 from .._methods.paper import Paper
 from .._methods.protocol import Asking
 from .._methods.reuse import Pauses
+from .._methods.search import SMALL
 from .._options.method import nodes
 from .._options.settings import Settings
 from .._space.arrays import SingleSpace
+from .._space.fields import Fields
+from .detour import Detour
 
 
 class Key(NamedTuple):
@@ -43,6 +49,8 @@ class Key(NamedTuple):
 class Workspace:
     """A subclass for each kind of solver adds its method."""
 
+    fields: Fields | None = None  # the program's
+
     def __init__(self, key: Key, x: PETSc.Vec, vectors: int, widest: int = 0) -> None:
         """The method stores so many `vectors` beside the history, and has no wider window."""
         self.key, self.settings = key, key.settings
@@ -52,17 +60,54 @@ class Workspace:
         space.require(self.settings.name, vectors, max(size, widest))
         self.store = Store(SingleSpace(space) if is_single else space, size)
         self.pauses, self._warnings = Pauses(), 0
-        self._maps = Maps(key.maps, space)
+        self.maps = Maps(key.maps, space)
+        self._detour: Detour | None = None
 
     def iterates(self, problem: Problem) -> Any:
         """Those of a new solve, which have yet to begin."""
-        problem.current = Iterates(problem, self._maps.build(problem), self.store, None)
+        is_textbook = self.settings.scale is not None and not getattr(self.settings, "rescues", 0)
+        g = self.maps.build(problem, is_textbook)
+        problem.current = Iterates(problem, g, self.store, None)
         problem.best = problem.watch = None
         problem.notes.clear()
         return problem.current
 
     def moves(self, iterates: Iterates) -> Asking[None]:
         raise NotImplementedError
+
+    def moves_with_matrix(self, iterates: Iterates) -> Asking[None]:
+        """The same steps with s = 1, and without the fallbacks, which stay with `moves`."""
+        raise NotImplementedError
+
+    def detour(self, problem: Problem) -> Detour | None:
+        if not (self._detour or self._objection()):
+            method = self.moves_with_matrix
+            self._detour = Detour(problem, self.store, self.maps, self.fields, method)
+        return self._detour
+
+    def _objection(self) -> str:
+        """Why -snes_aa_pc auto builds no matrix, whatever F is."""
+        objections = {
+            "it was not asked for": self.settings.pc != "auto",
+            "the NPC defines the map": self.key.maps.npc != "none",
+            "it may lead to a root that is not stable": getattr(self.settings, "stable", False),
+            "the system is small": self.space.global_size <= SMALL,
+        }
+        return next((objection for objection, holds in objections.items() if holds), "")
+
+    def describe_matrix(self) -> list[str]:
+        if self._detour:
+            return self._detour.describe()
+        if self.settings.pc == "auto":
+            return [f"M: not built, since {self._objection()}"]
+        return self.maps.stand_in.describe()
+
+    def destroy(self) -> None:
+        if self._detour:
+            self._detour.matrix.destroy()
+        self._detour = None
+        self.maps.stand_in.forget_matrix()
+        self.space.destroy()
 
     def warn(self, text: str) -> None:
         """Once for each SNES, since a program may solve a million times."""
@@ -82,8 +127,16 @@ class PaperWorkspace(Workspace):
         super().__init__(key, x, Formulas.vectors(method), widest)
         self._paper = Paper(key.settings, self.space, stepper.is_in_time(snes))
 
+    @functools.cached_property
+    def _with_matrix(self) -> Paper:
+        settings = dataclasses.replace(self.settings, scale=1.0, rescues=False, delay=0)
+        return Paper(settings, self.space, are_alike=False)
+
     def moves(self, iterates: Iterates) -> Asking[None]:
         return self._paper.moves(iterates)
+
+    def moves_with_matrix(self, iterates: Iterates) -> Asking[None]:
+        return self._with_matrix.moves(iterates)
 
     def describe(self) -> list[str]:
         verdict = self._paper.verdict
@@ -95,12 +148,17 @@ class PaperWorkspace(Workspace):
 class AutoWorkspace(Workspace):
     def __init__(self, key: Key, snes: PETSc.SNES, x: PETSc.Vec) -> None:
         super().__init__(key, x, auto.VECTORS)
-        named = fields.find(snes, self.space, key.settings.fields)
+        named = self.fields = fields.find(snes, self.space, key.settings.fields)
         self._experience = Experience(key.settings, self.space, named, stepper.is_in_time(snes))
 
     def moves(self, iterates: Iterates) -> Asking[None]:
         method = auto.stable_root if self.settings.stable else auto.any_root
         return method(iterates, self._experience)
+
+    def moves_with_matrix(self, iterates: Iterates) -> Asking[None]:
+        if iterates.solve.evaluations <= 1:
+            yield from self._experience.watch_fields(iterates)  # no plain step has come before
+        yield from guarded_moves(iterates)
 
     def describe(self) -> list[str]:
         named, used = self._experience.named, self._experience.fields

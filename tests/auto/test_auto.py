@@ -22,14 +22,14 @@ def scaled(problem, factor):
 
 @pytest.mark.parametrize("n, most", [(64, 170), (128, 450)])
 def test_bratu_takes_about_as_many_evaluations_as_with_an_unlimited_window(n, most):
-    result = solve(Bratu((n, n)), use("Auto"))
+    result = solve(Bratu((n, n)), use("Auto"), "-snes_aa_pc none")
     result.assert_solved()
     assert result.evaluations <= most
     assert max(record.window for record in result.records) == (20 if n == 64 else 12)
 
 
 def test_a_large_window_grows_where_the_problem_is_not_symmetric():
-    result = solve(ConvectionDiffusion((100, 100), 0.1), use("Auto"))
+    result = solve(ConvectionDiffusion((100, 100), 0.1), use("Auto"), "-snes_aa_pc none")
     result.assert_solved()
     assert max(record.window for record in result.records) == 20
 
