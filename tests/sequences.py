@@ -39,6 +39,15 @@ def second_difference(n):
     return (2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)) * (n + 1) ** 2
 
 
+def bratu(load, n=50):
+    a = second_difference(n)
+    return Counted(
+        lambda u: a @ u - load[0] * np.exp(u),
+        np.zeros(n),
+        lambda u: a - np.diag(load[0] * np.exp(u)),
+    )
+
+
 class Euler(Counted):
     """Backward Euler on u′ = rate(t, u), with F either a change of u or, `per_time`, a rate."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from ctypes import POINTER, byref, c_int, c_void_p
+from ctypes import c_int
 from typing import Any
 
 from . import capi
@@ -32,14 +32,6 @@ def _blocks(nest: Any) -> list[Any]:
     return [block for block in blocks if block]
 
 
-def working_pc(ksp: Any) -> Any:
-    """Inside `redundant`, the factorization has a KSP of its own, and sets itself up."""
-    pc = ksp.getPC()
-    if pc.getType() != "redundant":
-        return pc
-    return capi.wrap(capi.get("PCRedundantGetKSP", pc)).getPC()
-
-
 def factorization(pc: Any) -> tuple[float, float] | None:
     """The entries and the flops of MUMPS's factors. What it logs in PETSc varies by version."""
     if pc.getFactorSolverType() != "mumps":
@@ -55,18 +47,3 @@ def hierarchy_nonzeros(pc: Any) -> float:
         return 0.0
     levels = range(pc.getMGLevels())
     return sum(nonzeros(pc.getMGSmoother(level).getOperators()[1]) for level in levels)
-
-
-def reuse_pc(ksp: Any, reuses: bool) -> None:
-    """Inner solvers that share the matrix would otherwise renew themselves, or never."""
-    pc = ksp.getPC()
-    pc.setReusePreconditioner(reuses)
-    kind = pc.getType()
-    if kind == "redundant":
-        inner = c_void_p(capi.get("PCRedundantGetKSP", pc))
-        capi.call("KSPSetReusePreconditioner", inner, c_int(reuses))
-    elif kind == "bjacobi" and not reuses:  # it hands the flag down only when it is applied
-        count, blocks = capi.Int(), POINTER(c_void_p)()
-        capi.call("PCBJacobiGetSubKSP", pc, byref(count), None, byref(blocks))
-        for block in blocks[: count.value]:
-            capi.call("KSPSetReusePreconditioner", c_void_p(block), c_int(False))

@@ -66,6 +66,41 @@ def destroy_bounds(snes: PETSc.SNES) -> None:
     members(snes).has_bounds = False
 
 
+def has_hooks(owner: PETSc.KSP | PETSc.PC) -> bool:
+    """Whether a KSP or a PC acts before or after each solve, other than for Eisenstat–Walker."""
+    places = hook_places()[isinstance(owner, PETSc.PC)]
+    return any(_word(owner, offset) not in (None, usual) for offset, usual in places.items())
+
+
+@functools.cache
+def hook_places() -> tuple[dict[int, int | None], dict[int, int | None]]:
+    """In a KSP and in a PC: the offset of each hook, and what a SNES itself puts there."""
+    snes, matrix = PETSc.SNES().create(PETSc.COMM_SELF), PETSc.Mat().create(PETSc.COMM_SELF)
+    ksp, pc = PETSc.KSP().create(PETSc.COMM_SELF), PETSc.PC().create(PETSc.COMM_SELF)
+    before, after = map(capi.address, ("VecSum", "VecMax"))
+    capi.call("KSPSetPreSolve", ksp, c_void_p(before), None)
+    capi.call("KSPSetPostSolve", ksp, c_void_p(after), None)
+    markers = before, after, capi.get("KSPGetGuess", ksp)
+    in_ksp = [_first(ksp, 0, c_void_p, marker) for marker in markers]
+    usual = {offset: _word(snes.getKSP(), offset) for offset in in_ksp}
+    # A shell fills in one of the PC's methods, which come before its matrix.
+    pc.setType("shell")
+    pc.setOperators(matrix)
+    end = _first(pc, 0, c_void_p, matrix.handle)
+    setters = "PCShellSetPreSolve", "PCShellSetPostSolve"
+    in_pc = [_by_setter(pc, end, name, c_void_p(before), width=_WORD) for name in setters]
+    if hasattr(capi.library, "PCSetPreSolve"):  # newer PETSc has none
+        capi.call("PCSetPreSolve", pc, c_void_p(after))
+        in_pc.append(_first(pc, 0, c_void_p, after))
+    for scratch in (snes, matrix, ksp, pc):
+        scratch.destroy()
+    return usual, dict.fromkeys(in_pc)
+
+
+def _word(owner: PETSc.Object, offset: int) -> int | None:
+    return c_void_p.from_address(owner.handle + offset).value
+
+
 @functools.cache
 def newtonls_loop() -> Any:
     """It keeps no data of its own, and so runs on a SNES of any type. It is not exported."""
@@ -203,15 +238,14 @@ def _by_getter(snes: PETSc.SNES, header: int, end: int, kind: Any, name: str, *o
     return offset
 
 
-def _by_setter(snes: PETSc.SNES, end: int, name: str, *arguments: Any) -> int:
-    """A flag is the one byte that its setter changes."""
-    before = ctypes.string_at(snes.handle, end)
-    capi.call(name, snes, *arguments)
-    changed = [
-        at for at, byte in enumerate(ctypes.string_at(snes.handle, end)) if byte != before[at]
-    ]
+def _by_setter(owner: PETSc.Object, end: int, name: str, *arguments: Any, width: int = 1) -> int:
+    """The one member of that width that the setter changes."""
+    before = ctypes.string_at(owner.handle, end)
+    capi.call(name, owner, *arguments)
+    after = ctypes.string_at(owner.handle, end)
+    changed = {at - at % width for at in range(end) if after[at] != before[at]}
     _require(len(changed) == 1, name)
-    return changed[0]
+    return changed.pop()
 
 
 def _require(holds: bool, what: str) -> None:

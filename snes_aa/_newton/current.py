@@ -10,7 +10,9 @@ import collections
 import functools
 import math
 
-from .._host.vectors import VecSpace
+from .._host import ksp, stepper
+from .._host.compat import Reason
+from .._host.vectors import EPS, VecSpace
 from .._space.space import Vector
 from .accuracy import ErrorWeights
 from .back_off import BackOff
@@ -40,6 +42,7 @@ class Current:
         # On the present PC, its set-up counted in. A stale one has no uses.
         self._spent, self._uses = 0.0, 0
         self._has_drifted = False  # J, so that old factors do not solve at once
+        self._early_end = math.inf  # the iteration at which a user's test last beat the goal
         self.savings = 0.0
 
     @functools.cached_property
@@ -48,12 +51,23 @@ class Current:
 
     def solve(self, iteration: Iteration, may_loosen: bool) -> None:
         """`may_loosen` if nobody but the line search has a say in a good step."""
+        self._iterate(iteration, may_loosen)
+        linear, members = self._linear, iteration.members
+        if members.reason > 0 and not stepper.has_default_test(members):
+            self._early_end = iteration.count if iteration.norm > iteration.goal else math.inf
+        has_matrix = iteration.jacobians and members.reason != Reason.DIVERGED_JACOBIAN_DOMAIN
+        if has_matrix and linear.has_old_pc() and ksp.has_telling_factors(linear.ksp):
+            iteration.call(linear.set_up)
+            self._see_cost(self._prices.set_up, keeps_pc=False)
+            self.savings -= self._prices.set_up
+
+    def _iterate(self, iteration: Iteration, may_loosen: bool) -> None:
         rate = math.nan
         while not iteration.members.reason and iteration.assemble():
             index, before = iteration.count, iteration.norm
             expected = self._curvatures.get(index, math.nan) * before
-            if math.isnan(expected) or rate**2 > CONTRACTING:
-                expected = rate**2
+            if math.isnan(expected) or rate * rate > CONTRACTING:
+                expected = rate * rate
             system = None
             forcing = self.forcing(iteration, expected if may_loosen else 0.0)
             if before > 0 and (may_loosen or self._linear.is_direct):
@@ -77,17 +91,24 @@ class Current:
         if system is None:
             return iteration.report("new Jacobian, new PC", lambda: True)
         could_count = MARGIN * system.norm > iteration.norm and not self._obeys_ksp(iteration)
-        if is_loose and (iteration.norm <= iteration.goal or could_count):
+        could_end = iteration.norm <= iteration.goal or iteration.count + 1 >= self._early_end
+        if is_loose and (could_end or could_count):
             self._refine(system, iteration)
             is_loose = False
 
-        def confirm() -> bool:  # for a test of the user's own, which may end before the goal
-            has_moved = is_loose and self._refine(system, iteration)
-            return not has_moved or iteration.test(iteration.x_norm()) > 0
+        def confirm() -> bool:
+            """For a test that ends before the goal. Only PETSc's own may be asked twice."""
+            tested = iteration.norm
+            if not (is_loose and self._refine(system, iteration)):
+                return True
+            if stepper.has_default_test(iteration.members):
+                return iteration.test(iteration.x_norm()) > 0
+            return iteration.norm <= tested
 
-        is_new = self._linear.matrix_state() == self._linear.pc_source
-        note = f"{'new' if is_new else 'old'} PC, {system.applications} linear iterations"
-        iteration.report(f"new Jacobian, {note}", confirm)
+        age = "old" if self._linear.has_old_pc() else "new"
+        iteration.report(
+            f"new Jacobian, {age} PC, {system.applications} linear iterations", confirm
+        )
 
     def forcing(self, iteration: Iteration, expected: float) -> Forcing:
         """For a step that is `expected` to contract ‖F‖ so far. NaN is not known."""
@@ -105,7 +126,8 @@ class Current:
 
     def _in_full(self, iteration: Iteration, norm: float) -> Forcing:
         """To the goal, or as far as Newton's own solves get."""
-        return Forcing(max(iteration.goal / MARGIN, self._linear.usual_share() * norm), 0.0)
+        share = max(self._linear.usual_share(), EPS)
+        return Forcing(max(iteration.goal / MARGIN, share * norm), 0.0)
 
     def _obeys_ksp(self, iteration: Iteration) -> bool:
         """Any other tolerance than PETSc's is the user's own choice."""
@@ -156,7 +178,7 @@ class Current:
         """An iterative solver slows down at once where J changes as much as in a slow step."""
         linear = self._linear
         is_stale = not self._uses or (rate > CONTRACTING and not linear.is_direct)
-        return self._lag_pays() and not is_stale and linear.matrix_state() != linear.pc_source
+        return self._lag_pays() and not is_stale and linear.has_old_pc()
 
     def _lag_pays(self) -> bool:
         """Whether a set-up costs more than the applications that an old PC adds."""

@@ -43,6 +43,7 @@ class Iteration:
         self.norm = self.step_norm = 0.0
         self.damping = 1.0  # of the last step
         self.jacobians = 0
+        self.linear_solves = 0  # in the present iteration
         self._record, self._ranks, self._prices = record, space.ranks, prices
         self.call = compat.keep_numpy_error_state()
         self._logged = members.linear_iterations
@@ -51,6 +52,8 @@ class Iteration:
         """Evaluate and show the first iterate. Returns whether to go on."""
         members = self.members
         members.step_failures = members.linear_failures = members.reason = 0
+        self.snes.setIterationNumber(0)
+        self.snes.setFunctionNorm(0.0)
         if members.has_initial_function:
             members.has_initial_function = False
             self._read_residual()
@@ -148,6 +151,7 @@ class Iteration:
         self._record(Record(self.count, window, self.damping, gain, 1.0, evaluations, 1.0, note))
         self.members.x_norm, self.members.step_norm = self.x_norm(), self.step_norm
         self._show(self.members.x_norm, confirm)
+        self.linear_solves = 0
 
     def _show(self, x_norm: float, confirm: Callable[[], bool] = lambda: True) -> None:
         snes, members = self.snes, self.members

@@ -20,6 +20,9 @@ from .linear import LinearSolver
 
 _LOOSEST = 0.1  # of one solve of the KSP
 _SPEED_UP = 1.5  # that a Krylov method may still show
+_ROW_SLACK = (
+    10.0  # between the KSP's tolerance in norm and what its worst row can be expected to meet
+)
 _MARGIN = 0.5  # since the KSP tests another norm than we do
 
 
@@ -92,10 +95,13 @@ class LinearSystem:
         return True
 
     def solve_as_told(self, iteration: Iteration, budget: float) -> bool:
-        """To the tolerance of the user or of Eisenstat–Walker, in the true residual too."""
-        is_solved = self._correct(iteration, 0.0, budget)
-        allowed = 2 * max(self._linear.leaves, 1.0) * self._linear.last_rtol
-        return is_solved and self.norm < min(allowed, 1.0) * self.f_norm
+        """To the tolerance of the user or of Eisenstat–Walker: in the true residual, and by rows."""
+        linear = self._linear
+        if not self._correct(iteration, 0.0, budget):
+            return False
+        allowed = min(2 * max(linear.leaves, 1.0) * linear.ksp.rtol, 1.0) * self.f_norm
+        share = min(max(_ROW_SLACK * linear.ksp.rtol, _LOOSEST), 1.0)
+        return self.norm < allowed and self.solve(iteration, Forcing(allowed, share), budget)
 
     def _correct(self, iteration: Iteration, reduction: float, budget: float) -> bool:
         linear = self._linear

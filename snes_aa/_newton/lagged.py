@@ -100,13 +100,13 @@ class Lagged:
 
     def _keeps_jacobian(self, iteration: Iteration, rate: float) -> bool:
         """While it contracts, and the steps that it has wasted or will cost less than a new one."""
-        if not rate < CONTRACTION:
+        if not rate < CONTRACTION or self._linear.shapes_steps:
             return False
         to_come = 0.0
         if rate > 0 and 0 < iteration.goal < iteration.norm:
             to_come = math.log(iteration.goal / iteration.norm, rate) - 2
         prices = self._prices
-        iterations = 1 if self._applies_pc_alone() else self._linear.iterations
+        iterations = 1 if self._applies_pc_alone(iteration) else self._linear.iterations
         waste = max(self._wasted, to_come) * (prices.step + (iterations - 1) * prices.application)
         # The extrapolated guess is a better place for a new one than the first iterate is.
         pays = not iteration.count or waste <= prices.assembly + prices.set_up
@@ -178,20 +178,22 @@ class Lagged:
             return Progress(now / (before or 1.0))
         # Stiff rows can make ‖F‖ rise on the way to the root. The corrections show that way.
         self._steps.clear()
-        is_cheap = self._linear.is_direct or self._applies_pc_alone()
+        is_cheap = self._linear.is_direct or self._applies_pc_alone(iteration)
         if not (is_cheap and self._invert(iteration, iteration.f, now)):
             return NONE
         (length,) = self._space.norms(self._correction)
         return Progress(length / (iteration.step_norm or 1.0), self._correction)
 
-    def _applies_pc_alone(self) -> bool:
-        return self._linear.iterations <= PC_ALONE and self._linear.pc_is_bare()
+    def _applies_pc_alone(self, iteration: Iteration) -> bool:
+        linear = self._linear
+        is_ours = linear.is_direct or not iteration.snes.getUseEW()
+        return is_ours and linear.iterations <= PC_ALONE and linear.pc_is_bare()
 
     def _invert(self, iteration: Iteration, r: Vector, norm: float) -> bool:
         """Whether the correction now holds M⁻¹r."""
         if not norm < math.inf:
             return False
-        if self._applies_pc_alone():
+        if self._applies_pc_alone(iteration):
             self._linear.apply_pc(iteration, r, self._correction)
             return True
         rtol = _forcing(iteration, norm)

@@ -6,8 +6,9 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from .._host import compat, matrices, stepper
+from .._host import compat, ksp, matrices, stepper
 from .._host.line_search import LineSearch
+from .linear import LinearSolver
 from .settings import NewtonSettings
 
 _TINY = 10  # unknowns under TS; a Jacobian then costs less than one iteration does in Python
@@ -26,7 +27,7 @@ def why_unrecorded(snes: Any, members: Any, x: PETSc.Vec, settings: NewtonSettin
     return ""
 
 
-def why_alone(snes: Any, ksp: Any) -> str:
+def why_alone(snes: Any, linear: LinearSolver) -> str:
     if stepper.has_lag(snes):
         return "the program has set a lag"
     if snes.hasNPC():
@@ -36,8 +37,6 @@ def why_alone(snes: Any, ksp: Any) -> str:
         return "the matrix has no entries to judge a step by"
     if len(set(operator.getSize())) > 1:
         return "the matrix is not square"
-    if compat.scales_matrix(ksp):
-        return "the KSP scales the matrix"
-    if ksp.getPC().getType() == "lmvm":
-        return "the PC learns from the iterates"
+    if linear.shapes_steps or not ksp.is_known(linear.ksp):
+        return "the KSP may do more than solve the linear system"
     return ""

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
-from .._host import capi, matrices
+from .._host import capi
+from .._host import ksp as host
 from .._host.vectors import VecSpace
 from .._space import entries
 from .._space.entries import unwrap
@@ -30,7 +33,7 @@ class LinearSolver:
         self.ksp, self._prices, self._space = ksp, prices, space
         self._product: Vector = space.vector()
         self.set_ups = 0
-        self.last_rtol = PETSC_RTOL  # a hook on the KSP may have had the last word
+        self.shapes_steps = False  # whether the KSP has ever stopped short, as at a trust radius
         self.pc_source: tuple[int, int] | None = None  # the matrix of the PC, and its state then
         # What the KSP does with a new PC:
         self.is_direct = False
@@ -42,6 +45,10 @@ class LinearSolver:
         matrix = self.ksp.getOperators()[1]
         return matrix.handle, matrix.stateGet()
 
+    def has_old_pc(self) -> bool:
+        """Whether the matrix has changed since the last set-up."""
+        return self.matrix_state() != self.pc_source
+
     def states(self, snes: Any) -> object:
         """They change if anyone writes to the SNES's matrices, or gives it or the KSP others."""
         held = self.ksp.getOperators() if self.pc_source else ()
@@ -51,7 +58,7 @@ class LinearSolver:
         """Whether the PC alone is an approximate inverse, with no null space to remove."""
         operator = self.ksp.getOperators()[0]
         has_null_space = operator.getNullSpace() or operator.getTransposeNullSpace()
-        return not has_null_space and self.matrix_state() == self.pc_source
+        return not (has_null_space or self.has_old_pc())
 
     def remove_null_space(self, v: Vector) -> None:
         """A program's test of convergence may have moved x along it, as to fix a pressure."""
@@ -73,11 +80,12 @@ class LinearSolver:
 
         A more accurate solve would leave Newton's path.
         """
-        return self.is_direct or (self.has_tolerance() and self.leaves < MISLEADING)
+        is_accurate = self.is_direct or (self.has_tolerance() and self.leaves < MISLEADING)
+        return is_accurate and not self.shapes_steps
 
     def solves_as_newton(self) -> bool:
         """Whether the KSP iterates over the very PC that Newton's would."""
-        return not self.is_direct and self.matrix_state() == self.pc_source
+        return not (self.is_direct or self.has_old_pc())
 
     def usual_share(self) -> float:
         """Of the true residual, that the KSP may leave at its tolerance. Some go far below."""
@@ -90,28 +98,21 @@ class LinearSolver:
         source = self.matrix_state()
         if source != self.pc_source:
             began = self._prices.now()
-            self.ksp.setUp()
-            self.ksp.setUpOnBlocks()
-            matrices.working_pc(self.ksp).setUp()
+            host.set_up_pc(self.ksp)
             self._prices.work["set_up"] = self._prices.now() - began
             self.pc_source, self._constrained = source, None
             self.set_ups += 1
 
     def solve_newtons(self, iteration: Iteration, rtol: float = 0.0) -> bool:
         """y = J⁻¹F with a new PC, to the user's tolerance unless `rtol` is looser."""
-        ksp, prices, own = self.ksp, self._prices, self.ksp.rtol
+        ksp, prices = self.ksp, self._prices
         iteration.call(self.set_up)
         began = prices.now()
-        is_loose = rtol > own and self.has_tolerance()
-        if is_loose:
-            ksp.rtol = rtol
-        try:
-            self._solve(iteration, iteration.residual, iteration.y)
-        finally:
-            ksp.rtol = own
+        is_loose = rtol > ksp.rtol and self.has_tolerance()
+        used = self._solve(iteration, iteration.residual, iteration.y, rtol if is_loose else None)
         prices.work["solve"] = prices.now() - began
         if ksp.getConvergedReason() > 0 and iteration.norm:
-            self._study(iteration, self.last_rtol)
+            self._study(iteration, used)
             if is_loose:
                 self._solve_constrained_rows(iteration.f, iteration.y)
         return iteration.tolerates(ksp.getConvergedReason())
@@ -124,31 +125,49 @@ class LinearSolver:
             self.leaves /= rtol
         self._prices.learn(iteration.snes, self.iterations)
 
-    def _solve(self, iteration: Iteration, right: Vector, out: Vector) -> None:
-        iteration.call(self.ksp.solve, unwrap(right), unwrap(out))
-        self.last_rtol = self.ksp.rtol
-        iteration.members.linear_iterations += self.ksp.getIterationNumber()
+    def _solve(self, iteration: Iteration, right: Vector, out: Vector, rtol: float | None) -> float:
+        """Returns the tolerance that was used. Eisenstat–Walker overrules `rtol`."""
+        ksp = self.ksp
+        with self._tolerance(iteration, rtol):
+            iteration.call(ksp.solve, unwrap(right), unwrap(out))
+            used: float = ksp.rtol
+        iteration.linear_solves += 1
+        iteration.members.linear_iterations += ksp.getIterationNumber()
+        self.shapes_steps |= host.has_cut_short(ksp)
+        return used
+
+    @contextlib.contextmanager
+    def _tolerance(self, iteration: Iteration, rtol: float | None) -> Iterator[None]:
+        snes, ksp = iteration.snes, self.ksp
+        with contextlib.ExitStack() as stack:
+            if not snes.getUseEW():
+                if rtol is not None:
+                    stack.callback(ksp.setTolerances, ksp.rtol)
+                    ksp.rtol = rtol
+            elif iteration.linear_solves:  # it would take a second solve for an iteration in vain
+                stack.callback(snes.setUseEW, True)
+                snes.setUseEW(False)
+            yield
 
     def apply(
         self, iteration: Iteration, r: Vector, out: Vector, rtol: float, limit: float
     ) -> bool:
         """Whether out = J⁻¹r, by the KSP over the PC as it is, in at most `limit` iterations."""
         ksp = self.ksp
-        own_rtol, _, _, own_limit = ksp.getTolerances()
-        raises = capi.flag("KSPGetErrorIfNotConverged", ksp)
+        own_limit, raises = ksp.max_it, capi.flag("KSPGetErrorIfNotConverged", ksp)
         try:
-            matrices.reuse_pc(ksp, True)
-            ksp.setTolerances(rtol=rtol, max_it=math.ceil(min(own_limit, limit)))
+            host.reuse_pc(ksp.getPC(), True)
+            ksp.max_it = math.ceil(min(own_limit, limit))
             if raises:
                 capi.call("KSPSetErrorIfNotConverged", ksp, False)
             out.set(0)
-            self._solve(iteration, r, out)
+            self._solve(iteration, r, out, rtol)
         finally:
-            matrices.reuse_pc(ksp, False)
-            ksp.setTolerances(rtol=own_rtol, max_it=own_limit)
+            host.reuse_pc(ksp.getPC(), False)
+            ksp.max_it = own_limit
             if raises:
                 capi.call("KSPSetErrorIfNotConverged", ksp, True)
-        if ksp.getConvergedReason() <= 0:
+        if ksp.getConvergedReason() <= 0 or self.shapes_steps:
             return False
         self._solve_constrained_rows(r, out)
         return True

@@ -70,7 +70,7 @@ class Newton:
             self.verdict = Verdict("solved as by newtonls", why)
             newtonls.solve(snes)
             self._count_native(snes, snes.getIterationNumber())
-        elif why := limits.why_alone(snes, self._linear.ksp) or self._solve(snes, members):
+        elif why := limits.why_alone(snes, self._linear) or self._solve(snes, members):
             self.verdict = Verdict("solved as by newtonls", why)
             self._solve_alone(snes, members)
         self._solves += 1

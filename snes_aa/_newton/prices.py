@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from .._host import matrices, stepper
+from .._host import ksp, matrices, stepper
 from .._space.space import Space
 
 _FLOP = 0.6  # of a sparse kernel
@@ -61,7 +61,7 @@ class Prices:
             return
         nonzeros = matrices.nonzeros(snes.getJacobian()[1])
         self._add_callbacks(snes, nonzeros)
-        self._add_uncounted(matrices.working_pc(snes.getKSP()), nonzeros)
+        self._add_uncounted(ksp.working_pc(snes.getKSP()), nonzeros)
         if not isinstance(self._given, str):
             factor = min(self._given, _PRICELESS) / self.jacobian
             self.assembly, self.set_up = factor * self.assembly, factor * self.set_up

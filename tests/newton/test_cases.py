@@ -17,6 +17,7 @@ from sequences import (
     Counted,
     Euler,
     both,
+    bratu,
     diagonal,
     march,
     reaction,
@@ -126,15 +127,6 @@ def test_rows_in_which_f_is_always_zero_stay_as_they_are(ours):
     newton, mine = both(make, "-pc_type gamg", ours=ours)
     drift = [abs(run.solution[inside == 0]).max() for run in (newton, mine)]
     assert mine.reason > 0 and drift[1] <= max(10 * drift[0], 1e-7)
-
-
-def bratu(load):
-    a = second_difference(50)
-    return Counted(
-        lambda u: a @ u - load[0] * np.exp(u),
-        np.zeros(50),
-        lambda u: a - np.diag(load[0] * np.exp(u)),
-    )
 
 
 @CURRENT
