@@ -30,6 +30,7 @@ TABLES = {
     "survey": survey.table,
     "tutorial_fields": survey.fields,
     "newton": timing.against_newton,
+    "newton_by_ts": timing.by_the_integrator,
     "loops": loops.against_peers,
     "loop_kinds": loops.of_many_kinds,
     "loop_errors": loops.errors,

@@ -127,6 +127,8 @@ class AANewton(Solver):
         measured, or a finite number, 0 or more.
     monitor=False: Print window, damping, gain, condition and evaluations. It takes true or
         false, or a file as in ascii:aa.log or ascii:aa.log::append.
+    test='snes': Stop by the SNES's test, or by an adaptive TS's tolerances. It takes one of
+        snes, ts.
     """
 
     def __init__(
@@ -136,6 +138,7 @@ class AANewton(Solver):
         jacobian: str = "current",
         jacobian_cost: float | str = "auto",
         monitor: bool | str = False,
+        test: str = "snes",
     ) -> None: ...
 
 class AAoptD(Solver):

@@ -181,3 +181,28 @@ _OF_FIELDS = "cavity", "buckling", "two physics", "ice", "radiation diffusion", 
 _OF_FIELDS += "Brusselator", "chemotaxis", "patterns, multigrid"
 SEVERAL_FIELDS = [case for case in CASES if case.name.startswith(_OF_FIELDS)]
 TIMED = [case for case in CASES if case.large]
+
+# There is little to save in these, so they show whether we stand aside. They count in no mean.
+UNREWARDING = [
+    Case("patterns, ILU", f"{ADR}/ex5.c {PATTERN}", MATCH, "-ts_max_time 600", tolerance=1e-4),
+    Case("Bratu, 385²", "snes/ex5.c", f"-mms 0 -da_refine 3 {MG}", "-da_refine 7"),
+]
+
+# By name, the options that give a case adaptive steps, if it has none.
+_ADAPTING = {
+    "heat DAE, LU": f"-ts_type bdf -ts_max_steps 1000 -ts_max_time 0.1 {MATCH}",
+    "Brusselator": f"-ts_adapt_type basic -ts_max_steps 1000 -ts_max_time 3 {MATCH}",
+    "chemotaxis, LU": "",
+    "patterns, multigrid": "",
+    "patterns, ILU": "",
+}
+# The tolerance is below their errors in time, which are 2e-3 to 4e-2.
+ADAPTIVE = [
+    case._replace(
+        options=f"{case.options} {more}",
+        large=f"{case.large} {more}",
+        tolerance=1e-3 if case.name == "Brusselator" else 5e-3,
+    )
+    for case in (*TIMED, *UNREWARDING)
+    if (more := _ADAPTING.get(case.name)) is not None
+]

@@ -12,9 +12,10 @@ from ..gains import LAGS, MODES, best_lag, cell, mean
 from ..sizes import Size, Table
 from ..solvers import ours
 from . import runner
-from .cases import TIMED, Case
+from .cases import ADAPTIVE, TIMED, UNREWARDING, Case
 
 OURS = [ours("AANewton", f"-snes_aa_jacobian {mode}") for mode in MODES]
+BY_TS = ours("AANewton", "-snes_aa_jacobian lagged -snes_aa_test ts")
 _TURNS = 2
 _GIVE_UP = 4  # times as long as Newton's whole run
 
@@ -49,7 +50,7 @@ def _seconds(case: Case, options: str, size: Size, timeout: float) -> float:
 def against_newton(size: Size) -> Table:
     runner.require_this_petsc()
     cases, rows, gains = TIMED[:: size.stride], list[list[Any]](), {}
-    for case in cases:
+    for case in [*cases, *(UNREWARDING if size.is_full else [])]:
         current, lagged, *lags = _speed_ups(case, (*OURS, *LAGS.values()), size).values()
         lag, gain = best_lag(lags)
         gains[case] = current, lagged, gain
@@ -59,4 +60,23 @@ def against_newton(size: Size) -> Table:
     for title, group in groups.items():
         columns = zip(*(gains[case] for case in group))
         rows.append([f"mean, {title}", "", *map(mean, columns), ""])
+    worst = (
+        min(column, key=lambda gain: gain if gain > 0 else 0) for column in zip(*gains.values())
+    )
+    rows.append(["worst", "", *map(cell, worst), ""])
     return ["case", "Newton, s", *MODES, "best lag", "which"], rows
+
+
+def by_the_integrator(size: Size) -> Table:
+    """Under adaptive steps: lagged with the SNES's test, and with -snes_aa_test ts."""
+    runner.require_this_petsc()
+    cases = ADAPTIVE[:: size.stride]
+    gains = [list(_speed_ups(case, (OURS[-1], BY_TS), size).values()) for case in cases]
+    rows = [
+        [case.name, f"{_newton(case, size)[0].seconds:.2f}", *map(cell, pair)]
+        for case, pair in zip(cases, gains)
+    ]
+    return ["case", "Newton, s", "lagged", "test ts"], [
+        *rows,
+        ["mean", "", *map(mean, zip(*gains))],
+    ]

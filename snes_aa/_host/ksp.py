@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
 from ctypes import POINTER, byref, c_int, c_void_p
 from typing import Any
 
@@ -10,10 +12,11 @@ from petsc4py import PETSc
 from . import capi, compat, private
 
 # These only approach J⁻¹F. Any other type may shape the step, as by a trust radius or deflation.
-_SOLVERS = frozenset(
+_SOLVERS = (
     "preonly none richardson chebyshev cg cr fcg minres symmlq groppcg pipecg pipecr gcr gmres "
-    "fgmres lgmres dgmres pgmres pipefgmres bicg bcgs bcgsl fbcgs fbcgsr ibcgs cgs tfqmr".split()
+    "fgmres lgmres dgmres pgmres pipefgmres bicg bcgs bcgsl fbcgs fbcgsr ibcgs cgs tfqmr"
 )
+_UNSET = c_int(-1)  # PC_SIDE_DEFAULT and KSP_NORM_DEFAULT
 _REASONS = PETSc.KSP.ConvergedReason
 _SOLVED = (
     _REASONS.CONVERGED_RTOL,
@@ -27,7 +30,7 @@ def is_known(ksp: Any) -> bool:
     """Whether it is a plain linear solver, with nothing of the program's around or inside it."""
     tests = capi.address("KSPConvergedDefault"), capi.address("KSPConvergedSkip")
     return (
-        (ksp.getType() or "gmres") in _SOLVERS
+        (ksp.getType() or "gmres") in _SOLVERS.split()
         and capi.get("KSPGetConvergenceTest", ksp, after=2) in tests
         and not (private.has_hooks(ksp) or compat.scales_matrix(ksp))
         and not _acts_on_solves(ksp.getPC())
@@ -44,6 +47,23 @@ def has_cut_short(ksp: Any) -> bool:
     """Whether its last solve was content with less than a solution, as at a trust radius."""
     reason = ksp.getConvergedReason()
     return reason > 0 and reason not in _SOLVED
+
+
+def is_default_gmres(ksp: Any) -> bool:
+    """Whether it is GMRES with the PC on the left, and tests the preconditioned residual."""
+    return bool(ksp.getType() == "gmres" and ksp.getNormType() == ksp.NormType.PRECONDITIONED)
+
+
+@contextlib.contextmanager
+def preconditioned_on_the_right(ksp: Any) -> Iterator[None]:
+    """For a default GMRES. Its side and norm are left unset, so that a later type has its own."""
+    ksp.setPCSide(PETSc.PC.Side.RIGHT)
+    ksp.setNormType(ksp.NormType.UNPRECONDITIONED)
+    try:
+        yield
+    finally:
+        capi.call("KSPSetPCSide", ksp, _UNSET)
+        capi.call("KSPSetNormType", ksp, _UNSET)
 
 
 def set_up_pc(ksp: Any) -> None:

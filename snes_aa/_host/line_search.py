@@ -9,6 +9,7 @@ from petsc4py import PETSc
 from . import capi
 from .capi import Real, check, library
 
+_MINIMIZERS = "l2", "secant"  # the old name and the new
 _UNLIMITED = 1e8, 1.0  # the default of the longest step, or in newer PETSc of the largest λ
 
 
@@ -33,8 +34,12 @@ class LineSearch:
 
     def takes_good_steps_whole(self) -> bool:
         """Whether a full step that lowers ‖F‖ is sure to be taken as it is."""
+        return self.kind() not in _MINIMIZERS and self.only_lowers_the_norm()
+
+    def only_lowers_the_norm(self) -> bool:
+        """Whether it has no other aim, such as a limit on the step or a lower energy."""
         return (
-            self.kind() in ("bt", "basic", "none")
+            self.kind() in ("bt", "basic", "none", *_MINIMIZERS)
             and capi.get("SNESLineSearchGetDamping", self.handle, Real) == 1
             and capi.get("SNESLineSearchGetTolerances", self.handle, Real, 1, 4) in _UNLIMITED
             and not capi.get("SNESLineSearchGetPreCheck", self.handle, after=1)

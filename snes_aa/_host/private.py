@@ -39,6 +39,19 @@ _WITH_GETTERS: dict[str, tuple[Any, ...]] = {
     "max_funcs": (Int, "SNESGetTolerances", 4, 0),
 }
 
+# The C functions that `AANewton` calls in any program. Those for bounds have no fallback.
+CALLED_IN_SOLVES = """
+KSPConvergedDefault KSPConvergedSkip KSPGetConvergenceTest KSPGetErrorIfNotConverged
+KSPSetErrorIfNotConverged KSPSetNormType KSPSetPCSide MatGetFactorType MatIsSPDKnown
+PCBJacobiGetSubKSP PCCompositeGetNumberPC PCRedundantGetKSP PCSetErrorIfFailure PetscObjectCompose
+SNESConvergedDefault SNESConvergedSkip SNESGetCheckJacobianDomainError SNESGetFunction
+SNESGetLagJacobian SNESGetLagPreconditioner SNESGetLineSearch SNESGetObjective SNESLineSearchApply
+SNESLineSearchGetDamping SNESLineSearchGetLambda SNESLineSearchGetNorms SNESLineSearchGetPostCheck
+SNESLineSearchGetPreCheck SNESLineSearchGetReason SNESLineSearchGetTolerances SNESLineSearchGetType
+SNESLineSearchPostCheck SNESLineSearchSetType SNESSetLineSearch SNESSetUpdate SNESTSFormFunction
+TSAdaptGetType TSGetAdapt TSGetOptionsPrefix TSGetTime TSGetTimeStep TSGetTolerances TSGetType
+"""
+
 
 class Unsupported(RuntimeError):
     """A check of this module has failed."""
@@ -99,6 +112,18 @@ def hook_places() -> tuple[dict[int, int | None], dict[int, int | None]]:
 
 def _word(owner: PETSc.Object, offset: int) -> int | None:
     return c_void_p.from_address(owner.handle + offset).value
+
+
+@functools.cache
+def check_for_newton() -> None:
+    """Raise `Unsupported` now, rather than anything else in the middle of a solve."""
+    try:
+        for name in CALLED_IN_SOLVES.split():
+            getattr(capi.library, name)
+        newtonls_loop()
+        hook_places()
+    except AttributeError as error:  # of ctypes, which ends with the symbol's name
+        raise Unsupported(str(error).split()[-1]) from None
 
 
 @functools.cache

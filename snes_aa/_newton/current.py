@@ -51,7 +51,9 @@ class Current:
 
     def solve(self, iteration: Iteration, may_loosen: bool) -> None:
         """`may_loosen` if nobody but the line search has a say in a good step."""
+        self.savings = 0.0
         self._iterate(iteration, may_loosen)
+        self.savings -= iteration.count * (self._prices.overhead + self._prices.product) / 2
         linear, members = self._linear, iteration.members
         if members.reason > 0 and not stepper.has_default_test(members):
             self._early_end = iteration.count if iteration.norm > iteration.goal else math.inf
@@ -154,7 +156,7 @@ class Current:
 
         if not keeps_pc:
             iteration.call(linear.set_up)
-        system = self._system
+        system, products = self._system, linear.products
         system.begin(iteration, guesses)
         newtons = prices.set_up + linear.iterations * prices.application
         budget = newtons / self._price_of_an_application() if keeps_pc else 4 * linear.iterations
@@ -166,6 +168,7 @@ class Current:
         cost = system.applications * prices.application + system.calls * prices.overhead
         cost += 0.0 if keeps_pc else prices.set_up
         self._see_cost(cost, keeps_pc)
+        cost += (linear.products - products) * prices.product + len(guesses) * prices.overhead / 2
         self._tries[index].see(is_solved and (keeps_pc or cost < newtons))
         self.savings += (newtons if is_solved else 0.0) - cost
         self._has_drifted |= system.calls > 1
@@ -207,7 +210,8 @@ class Current:
 
     def _refine(self, system: LinearSystem, iteration: Iteration) -> bool:
         """Move x to where the step leads if it is solved in full. Returns whether it has moved."""
-        linear, calls = self._linear, system.calls
+        linear, prices = self._linear, self._prices
+        calls, applications = system.calls, linear.applications
         budget = system.applications + self._prices.set_up / self._price_of_an_application()
         in_full = self._in_full(iteration, system.f_norm)
         if not system.solve(iteration, in_full, budget + linear.iterations):
@@ -219,4 +223,8 @@ class Current:
             system.step.copy(iteration.y)
         iteration.x.waxpy(-1, iteration.y, system.x)
         iteration.evaluate()
+        self.savings -= prices.function + (system.calls - calls) * (
+            prices.overhead + prices.product
+        )
+        self.savings -= (linear.applications - applications) * prices.application
         return True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any, Callable
 
@@ -63,8 +64,9 @@ class Iteration:
             self._prices.work["function"] = self._prices.now() - began
         self.rtol, atol, self.stol, _ = self.snes.getTolerances()
         self.goal = max(self.rtol * self.norm, atol)
+        self.fall = self.goal / (self.norm or 1.0)  # that the goal asks of the whole solve
         if self._is_finite():
-            self._show(0.0)
+            self._show(lambda: self.test(0.0))
         return not members.reason
 
     def evaluate(self) -> None:
@@ -143,17 +145,30 @@ class Iteration:
         return self._end(Reason.DIVERGED_LOCAL_MIN if is_minimum else Reason.DIVERGED_LINE_SEARCH)
 
     def report(
-        self, note: str, confirm: Callable[[], bool], window: int = 0, gain: float = 1.0
+        self,
+        note: str,
+        confirm: Callable[[], bool],
+        window: int = 0,
+        gain: float = 1.0,
+        is_enough: Callable[[], bool] | None = None,
     ) -> None:
-        """Make x the next iterate. Success needs the user's test, and then `confirm`."""
+        """Make x the next iterate. Success needs the user's test and `confirm`, or `is_enough`."""
         self.count += 1
         evaluations = self.snes.getFunctionEvaluations()
         self._record(Record(self.count, window, self.damping, gain, 1.0, evaluations, 1.0, note))
         self.members.x_norm, self.members.step_norm = self.x_norm(), self.step_norm
-        self._show(self.members.x_norm, confirm)
+        self._show(functools.partial(self._judge, confirm, is_enough))
         self.linear_solves = 0
 
-    def _show(self, x_norm: float, confirm: Callable[[], bool] = lambda: True) -> None:
+    def _judge(self, confirm: Callable[[], bool], is_enough: Callable[[], bool] | None) -> int:
+        if is_enough and is_enough():
+            return self.test(self.x_norm()) or Reason.CONVERGED_SNORM_RELATIVE
+        if self.norm <= self.goal:  # a test may act when it is content, so it is asked last
+            return self.test(self.x_norm()) if confirm() else Reason.ITERATING
+        reason = self.test(self.x_norm())
+        return Reason.ITERATING if reason > 0 and not confirm() else reason
+
+    def _show(self, judge: Callable[[], int]) -> None:
         snes, members = self.snes, self.members
         snes.setIterationNumber(self.count)
         snes.setFunctionNorm(self.norm)
@@ -162,12 +177,7 @@ class Iteration:
         if not compat.TESTS_BEFORE_MONITORS:
             self.call(snes.monitor, self.count, self.norm)
         if not members.reason:
-            if self.norm <= self.goal:  # a test may act when it is content, so it is asked last
-                reason = self.test(x_norm) if confirm() else Reason.ITERATING
-            else:
-                reason = self.test(x_norm)
-                reason = Reason.ITERATING if reason > 0 and not confirm() else reason
-            is_last = self.count >= members.max_it
+            reason, is_last = judge(), self.count >= members.max_it
             members.reason = reason or (Reason.DIVERGED_MAX_IT if is_last else members.reason)
             snes.setFunctionNorm(self.norm)
             self.x_norm()  # FESTIM's monitor asks for it on one rank, and counts on the stored one

@@ -95,7 +95,7 @@ class LinearSystem:
         return True
 
     def solve_as_told(self, iteration: Iteration, budget: float) -> bool:
-        """To the tolerance of the user or of Eisenstat–Walker: in the true residual, and by rows."""
+        """To the tolerance of the user or of Eisenstat–Walker, in the true residual and by rows."""
         linear = self._linear
         if not self._correct(iteration, 0.0, budget):
             return False

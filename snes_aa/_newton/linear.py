@@ -13,7 +13,7 @@ from petsc4py import PETSc
 
 from .._host import capi
 from .._host import ksp as host
-from .._host.vectors import VecSpace
+from .._host.vectors import EPS, VecSpace
 from .._space import entries
 from .._space.entries import unwrap
 from .._space.space import Vector
@@ -24,6 +24,7 @@ from .prices import Prices
 PETSC_RTOL = capi.Real(1e-5).value
 EXACT = 1e-9  # a single application that leaves less of the residual is a direct solver
 MISLEADING = 1e3  # the true residual over the KSP's tolerance
+LOOSELY_MISLEADING = 10.0  # the same, beyond which a loose solve is of no use
 
 
 class LinearSolver:
@@ -32,13 +33,16 @@ class LinearSolver:
     def __init__(self, space: VecSpace, ksp: Any, prices: Prices) -> None:
         self.ksp, self._prices, self._space = ksp, prices, space
         self._product: Vector = space.vector()
-        self.set_ups = 0
+        self.set_ups = self.applications = self.products = 0  # of the PC, and by the matrix alone
         self.shapes_steps = False  # whether the KSP has ever stopped short, as at a trust radius
         self.pc_source: tuple[int, int] | None = None  # the matrix of the PC, and its state then
         # What the KSP does with a new PC:
         self.is_direct = False
         self.iterations = 1  # in its last such solve
         self.leaves = 1.0  # the share of the true residual, over its tolerance if it has one
+        self.left = 0.0  # that share itself
+        self.own_iterations = 1.0  # that the solve would have taken to the program's tolerance
+        self._is_misled = False  # whether a loose solve has left far more than it was to
         self._constrained: float | None = None  # the count of such rows, once it is known
 
     def matrix_state(self) -> tuple[int, int]:
@@ -108,21 +112,30 @@ class LinearSolver:
         ksp, prices = self.ksp, self._prices
         iteration.call(self.set_up)
         began = prices.now()
-        is_loose = rtol > ksp.rtol and self.has_tolerance()
-        used = self._solve(iteration, iteration.residual, iteration.y, rtol if is_loose else None)
+        is_loose = rtol > ksp.rtol and self.has_tolerance() and not iteration.snes.getUseEW()
+        with self._on_the_right(is_loose):
+            used = self._solve(
+                iteration, iteration.residual, iteration.y, rtol if is_loose else None
+            )
         prices.work["solve"] = prices.now() - began
         if ksp.getConvergedReason() > 0 and iteration.norm:
             self._study(iteration, used)
+            if is_loose and self.leaves > LOOSELY_MISLEADING and not self._is_misled:
+                self._is_misled = True
+                if self._can_turn():
+                    return self.solve_newtons(iteration, rtol)
             if is_loose:
                 self._solve_constrained_rows(iteration.f, iteration.y)
         return iteration.tolerates(ksp.getConvergedReason())
 
     def _study(self, iteration: Iteration, rtol: float) -> None:
-        self.iterations = max(self.ksp.getIterationNumber(), 1)
-        self.leaves = self._space.distance(self.multiply(iteration.y), iteration.f) / iteration.norm
+        self.own_iterations = self.iterations = max(self.ksp.getIterationNumber(), 1)
+        residual = self._space.distance(self.multiply(iteration.y), iteration.f)
+        self.left = self.leaves = residual / iteration.norm
         self.is_direct = self.iterations == 1 and self.leaves < EXACT
         if self.has_tolerance() and not self.is_direct and 0 < rtol < 1:
             self.leaves /= rtol
+            self.own_iterations *= max(math.log(max(self.ksp.rtol, EPS), rtol), 1.0)
         self._prices.learn(iteration.snes, self.iterations)
 
     def _solve(self, iteration: Iteration, right: Vector, out: Vector, rtol: float | None) -> float:
@@ -132,6 +145,7 @@ class LinearSolver:
             iteration.call(ksp.solve, unwrap(right), unwrap(out))
             used: float = ksp.rtol
         iteration.linear_solves += 1
+        self.applications += max(ksp.getIterationNumber(), 1)
         iteration.members.linear_iterations += ksp.getIterationNumber()
         self.shapes_steps |= host.has_cut_short(ksp)
         return used
@@ -149,8 +163,22 @@ class LinearSolver:
                 snes.setUseEW(False)
             yield
 
+    def _on_the_right(self, is_loose: bool) -> contextlib.AbstractContextManager[None]:
+        """With the PC on the left, GMRES can meet a loose tolerance while the residual rises."""
+        if is_loose and self._is_misled and self._can_turn():
+            return host.preconditioned_on_the_right(self.ksp)
+        return contextlib.nullcontext()
+
+    def _can_turn(self) -> bool:
+        return host.is_default_gmres(self.ksp) and self.pc_is_bare()
+
+    def lower_the_norm(self, iteration: Iteration, r: Vector, out: Vector, rtol: float) -> bool:
+        """As `apply`, for a step that is judged by ‖F‖ alone."""
+        with self._on_the_right(not iteration.snes.getUseEW()):
+            return self.apply(iteration, r, out, rtol)
+
     def apply(
-        self, iteration: Iteration, r: Vector, out: Vector, rtol: float, limit: float
+        self, iteration: Iteration, r: Vector, out: Vector, rtol: float, limit: float = math.inf
     ) -> bool:
         """Whether out = J⁻¹r, by the KSP over the PC as it is, in at most `limit` iterations."""
         ksp = self.ksp
@@ -175,17 +203,22 @@ class LinearSolver:
     def apply_pc(self, iteration: Iteration, r: Vector, out: Vector) -> None:
         """out = M⁻¹r, where the matrix is still that of the PC."""
         iteration.call(self.ksp.getPC().apply, unwrap(r), unwrap(out))
+        self.applications += 1
         self._solve_constrained_rows(r, out)
 
     def _solve_constrained_rows(self, r: Vector, out: Vector) -> None:
         """A solver leaks into a boundary value, and one of 0 would never be accurate."""
+        self.clear_constrained_rows(out)
+        if self._constrained:
+            self._product.pointwiseMult(self._masks[1], r)
+            out.axpy(1, self._product)
+
+    def clear_constrained_rows(self, v: Vector) -> None:
         free, inverse = self._masks
         if self._constrained is None:
             self._constrained = self._find_constrained_rows(free, inverse)
         if self._constrained:
-            self._product.pointwiseMult(inverse, r)
-            out.pointwiseMult(free, out)
-            out.axpy(1, self._product)
+            v.pointwiseMult(free, v)
 
     def _find_constrained_rows(self, free: Vector, inverse: Vector) -> float:
         """Count the rows with only a diagonal. `inverse` solves them; `free` marks the rest."""
@@ -221,7 +254,12 @@ class LinearSolver:
     def multiply(self, v: Vector) -> Vector:
         """J·v, which holds until the next call of this object."""
         self.ksp.getOperators()[0].mult(unwrap(v), unwrap(self._product))
+        self.products += 1
         return self._product
+
+    def multiply_adjoint(self, real: Vector, out: Vector) -> None:
+        self.ksp.getOperators()[0].multTranspose(unwrap(real), unwrap(out))
+        out.conjugate()
 
     def diagonal(self, out: Vector) -> None:
         self.ksp.getOperators()[0].getDiagonal(unwrap(out))

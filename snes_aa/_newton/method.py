@@ -16,15 +16,14 @@ from .._host.vinewtonrsls import ReducedSpace
 from .._methods.record import Record
 from . import limits
 from .accuracy import ErrorWeights
-from .back_off import BackOff
+from .back_off import Account, BackOff
 from .current import Current
+from .integrator import IntegratorTest
 from .iteration import Iteration
 from .lagged import Lagged
 from .linear import LinearSolver
 from .prices import Prices
 from .settings import NewtonSettings
-
-_TRIAL = 4  # solves without a gain, before we stand aside
 
 
 class Verdict(NamedTuple):
@@ -38,7 +37,7 @@ class Newton:
     def __init__(self, settings: NewtonSettings, snes: PETSc.SNES, x: PETSc.Vec) -> None:
         self._settings, self.space = settings, VecSpace(x)
         space, m = self.space, settings.window
-        space.require(settings.name, 6 * m + 32, 2 * m)
+        space.require(settings.name, 6 * m + (20 if settings.jacobian == "current" else 36), 2 * m)
         self._copy_of_f = None if space.fits(snes.getFunction()[0]) else space.vector()
         self._prices = prices = Prices(settings.jacobian_cost, space)
         self._linear = linear = LinearSolver(space, snes.getKSP(), prices)
@@ -47,10 +46,13 @@ class Newton:
         self._lagged: Lagged | None = None
         if settings.jacobian == "lagged":
             self._lagged = Lagged(space, linear, prices, weights, self._current, m)
-        self._current_tries, self._lagged_tries = BackOff(_TRIAL), BackOff()
+        self._integrator: IntegratorTest | None = None
+        self._lagged_tries = BackOff()
+        self._current_account, self._lagged_account = Account(), Account()
         self._bounds = bounds.Bounds(space)
         self._reduced_space: ReducedSpace | None = None
         self.verdict = Verdict()  # on the last solve
+        self._stops_by_ts = False  # whether the last solve had the integrator's test
         self._solves = self._iterations = self._jacobians = self._uncounted = 0
 
     def destroy(self) -> None:
@@ -60,7 +62,7 @@ class Newton:
         self.space.destroy()
 
     def solve(self, snes: Any, members: Any, x: PETSc.Vec, records: list[Record]) -> None:
-        self._records = records
+        self._records, self._stops_by_ts = records, False
         if bounds.exist(snes, members):
             self.verdict = Verdict(
                 "solved as by vinewtonrsls", "the matrix changes with the active set"
@@ -70,7 +72,7 @@ class Newton:
             self.verdict = Verdict("solved as by newtonls", why)
             newtonls.solve(snes)
             self._count_native(snes, snes.getIterationNumber())
-        elif why := limits.why_alone(snes, self._linear) or self._solve(snes, members):
+        elif why := self._solve(snes, members):
             self.verdict = Verdict("solved as by newtonls", why)
             self._solve_alone(snes, members)
         self._solves += 1
@@ -78,15 +80,12 @@ class Newton:
 
     def _solve(self, snes: Any, members: Any) -> str:
         """Returns why PETSc's loop has to, if it has."""
-        self.verdict = Verdict()
-        lagged = self._lagged
-        if lagged and not self._takes_good_steps_whole(snes, members):
-            why = "the line search or a hook has a say in a step"
-            lagged, self.verdict = None, Verdict("not lagged", why)
-        elif lagged and not self._lagged_tries.allows_a_try():
-            lagged, self.verdict = None, Verdict("not lagged", "that has failed in earlier solves")
-        if not (lagged or self._current_tries.allows_a_try()):
+        why = self._why_not_lagged(snes, members) if self._lagged else ""
+        lagged, self.verdict = None if why else self._lagged, Verdict("not lagged", why)
+        if not (lagged or self._current_account.allows_a_try()):
             return "our linear solves have been no cheaper"
+        if why := limits.why_alone(snes, self._linear):
+            return why
 
         iteration = Iteration(
             snes, members, self.space, self._copy_of_f, self._prices, self._record
@@ -98,26 +97,51 @@ class Newton:
                     return ""
                 if lagged:
                     return self._solve_lagged(lagged, iteration)
-                self._current.savings = 0.0
-                self._current.solve(iteration, self._takes_good_steps_whole(snes, members))
-                self._current_tries.see(self._current.savings > 0)
+                is_free = not self._has_hook(members) and LineSearch(snes).takes_good_steps_whole()
+                self._current.solve(iteration, may_loosen=is_free)
+                self._current_account.see(self._current.savings)
                 return ""
         finally:
             self._jacobians += iteration.jacobians
 
-    def _takes_good_steps_whole(self, snes: Any, members: Any) -> bool:
-        has_hook = self.space.ranks.any(bool(members.update_hook))
-        return not has_hook and LineSearch(snes).takes_good_steps_whole()
+    def _why_not_lagged(self, snes: Any, members: Any) -> str:
+        if not self._lagged_tries.allows_a_try():
+            return "lagging has failed in earlier solves"
+        if not self._lagged_account.allows_a_try():
+            return "lagging has been no cheaper"
+        if self._has_hook(members) or not LineSearch(snes).only_lowers_the_norm():
+            return "the line search or a hook has a say in a step"
+        return ""
+
+    def _has_hook(self, members: Any) -> bool:
+        return self.space.ranks.any(bool(members.update_hook))
+
+    def _integrators_test(self, iteration: Iteration) -> IntegratorTest | None:
+        snes, space = iteration.snes, self.space
+        if self._settings.test != "ts" or not (control := stepper.error_control(snes)):
+            return None
+        if self._integrator is None:
+            found, known = fields.find(snes, space), None
+            if found is not None:
+                known = found.labels, found.count
+            elif fields.interlaced(snes, space.template) or snes.getDM().getNumFields() == 1:
+                known = np.zeros(space.size), 1
+            self._integrator = IntegratorTest(space, self._linear, known)
+        self._integrator.begin(iteration, control)
+        self._stops_by_ts = True
+        return self._integrator
 
     def _solve_lagged(self, lagged: Lagged, iteration: Iteration) -> str:
         members = iteration.members
-        lagged.solve(iteration)
+        lagged.solve(iteration, self._integrators_test(iteration))
         self._lagged_tries.see(members.reason > 0)
+        self._lagged_account.see(lagged.savings)
         if members.reason > 0 or members.reason == DIVERGED_USER or lagged.is_newtons:
             return ""
         self._weights.first_x.copy(iteration.x)
         members.domain_error = members.jacobian_domain_error = False
         self._records.clear()
+        self._stops_by_ts = False
         return "the lagged steps have failed, and it has begun again"
 
     def _record(self, record: Record) -> None:
@@ -182,6 +206,10 @@ class Newton:
             lines = [f"solves: {self._solves}, iterations: {self._iterations}"]
         elif self._uncounted:
             lines.append(f"without the Jacobians and set-ups of {self._uncounted} solves")
+        if self._settings.test == "ts" and self._solves and not self._stops_by_ts:
+            lines.append(
+                "stopped by the SNES's test: the TS's needs lagged steps under an adaptive TS"
+            )
         if self._prices.jacobian:
             lines.append(f"a Jacobian is taken to cost {self._prices.jacobian:.1f} iterations")
         return [*lines, ": ".join(self.verdict)] if self.verdict.why else lines

@@ -16,7 +16,7 @@ from .._space.space import Space
 
 _FLOP = 0.6  # of a sparse kernel
 _FUNCTION, _ASSEMBLY = 15.0, 55.0  # for each nonzero of the matrix, by finite elements
-_STENCIL = 0.25  # of those, on a DMDA
+_BY_DM = {"da": (0.25, 0.25), "plex": (20.0, 8.0)}  # of those: by a stencil, and by PetscFE
 _CALLBACK = 2e5  # a framework in Python, for each call of F; an assembly takes twice that
 _OUR_STEP, _OUR_ROW = 6e4, 15.0  # one of our steps: its Python, and for each unknown
 _DENSE_FLOP, _FACTOR_ENTRY, _FACTOR_ROW = 0.04, 16.0, 1100.0  # a multifrontal factorization
@@ -35,6 +35,7 @@ class Prices:
         self.differences = 0  # evaluations of F in the last assembly
         self.function = self.assembly = self.set_up = 0.0
         self.application = 1.0  # of the PC, with a product by the matrix
+        self.product = 0.0  # by the matrix alone
         self.overhead = _OUR_STEP * space.ranks.size + _OUR_ROW * space.global_size
         self._occasions = 0
 
@@ -48,6 +49,10 @@ class Prices:
         """With its PC, in such steps."""
         return (self.assembly + self.set_up) / self.step
 
+    def total(self, evaluations: int, jacobians: int, set_ups: int, applications: float) -> float:
+        callbacks = evaluations * self.function + jacobians * self.assembly
+        return callbacks + set_ups * self.set_up + applications * self.application
+
     def learn(self, snes: Any, iterations: int) -> None:
         """From the `work` of one of Newton's own steps, whose KSP took so many iterations."""
         self._occasions += 1
@@ -57,9 +62,10 @@ class Prices:
         work = unit * self._space.ranks.sum(np.array(list(self.work.values())))
         self.function, self.assembly, self.set_up, solve = work.tolist()
         self.application = max(solve / iterations, 1.0)
+        nonzeros = matrices.nonzeros(snes.getJacobian()[1])
+        self.product = 2 * _FLOP * nonzeros
         if self._given == "measured":
             return
-        nonzeros = matrices.nonzeros(snes.getJacobian()[1])
         self._add_callbacks(snes, nonzeros)
         self._add_uncounted(ksp.working_pc(snes.getKSP()), nonzeros)
         if not isinstance(self._given, str):
@@ -68,16 +74,14 @@ class Prices:
 
     def _add_callbacks(self, snes: Any, nonzeros: float) -> None:
         """Few count their flops, and none its traffic."""
-        if snes.getDM().getType() == "da":
-            nonzeros *= _STENCIL
+        of_function, of_assembly = _BY_DM.get(snes.getDM().getType(), (1.0, 1.0))
         call = _CALLBACK * self._space.ranks.size if stepper.is_called_from_python() else 0.0
-        function = _FUNCTION * nonzeros + call
+        function = of_function * _FUNCTION * nonzeros + call
         self.function += function
-        self.assembly += _ASSEMBLY * nonzeros + 2 * call + self.differences * function
+        self.assembly += of_assembly * _ASSEMBLY * nonzeros + 2 * call + self.differences * function
 
     def _add_uncounted(self, pc: Any, nonzeros: float) -> None:
-        rows, kind = self._space.global_size, pc.getType()
-        product = 2 * _FLOP * nonzeros
+        rows, kind, product = self._space.global_size, pc.getType(), self.product
         if kind in ("lu", "cholesky") and pc.getFactorSolverType() != "petsc":
             entries, flops = matrices.factorization(pc) or (_UNKNOWN_FILL * nonzeros, 0.0)
             flops = flops or entries**2 / rows

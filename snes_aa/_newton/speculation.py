@@ -22,12 +22,21 @@ def evaluate(iteration: Iteration, ranks: Ranks) -> None:
     error = _attempt(iteration)
     if error is not None:
         is_interrupt = isinstance(error, TimeoutError) or not isinstance(error, Exception)
-        if ranks.any(is_interrupt) or _attempt(iteration) is None:
+        if ranks.any(is_interrupt) or (again := _attempt(iteration)) is None:
             raise error
+        _forget(error)
+        _forget(again)
     if error is not None or ranks.any(bool(members.reason)) or not iteration.norm < math.inf:
         iteration.residual.set(0)
         iteration.norm = math.nan
     members.domain_error, members.reason = False, 0
+
+
+def _forget(error: BaseException | None) -> None:
+    """Its frames hold the SNES. Left to the garbage collector, one rank might never destroy it."""
+    while error is not None and error.__traceback__ is not None:
+        error.__traceback__ = None
+        error = error.__cause__
 
 
 def _attempt(iteration: Iteration) -> BaseException | None:
@@ -35,10 +44,9 @@ def _attempt(iteration: Iteration) -> BaseException | None:
     try:
         iteration.evaluate()
     except BaseException as error:
-        original = original_exception(error)
         locks.unlock(iteration.snes.getSolution())
-        locks.unlock_argument(original)
-        return original
+        locks.unlock_argument(original_exception(error))
+        return original_exception(error)
     finally:
         PETSc.Sys.popErrorHandler()
     return None

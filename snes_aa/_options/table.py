@@ -121,6 +121,9 @@ OPTIONS = {
     ),
     "jacobian_cost": Option("auto", _COST, "What a new Jacobian and its PC cost, in iterations"),
     "monitor": Option("false", _VIEWER, "Print window, damping, gain, condition and evaluations"),
+    "test": Option(
+        "snes", _choice("snes", "ts"), "Stop by the SNES's test, or by an adaptive TS's tolerances"
+    ),
 }
 
 

@@ -26,7 +26,7 @@ class NewtonSolver(Solver):
     def create(self, snes: PETSc.SNES) -> None:
         LineSearch(snes).default_to_backtracking()
         try:
-            private.newtonls_loop()
+            private.check_for_newton()
         except private.Unsupported as error:
             self._unsupported = str(error)
         else:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from helpers import IS_COMPLEX, notes
-from sequences import DIRECT, EAGER, LAGGED, NEWTON, OURS, Counted, second_difference, start
+from sequences import DIRECT, EAGER, LAGGED, NEWTON, OURS, Counted, bratu, second_difference, start
 
 pytestmark = pytest.mark.skipif(IS_COMPLEX, reason="these F are not analytic")
 MODES = pytest.mark.parametrize("ours", [EAGER, LAGGED], ids=["current", "lagged"])
@@ -124,3 +124,23 @@ def test_a_field_that_vanishes_beside_a_large_one(ours):
     found = history(ours, DIRECT, 12, decay, 1e6)[0][-1]
     exact = 1e-6 / np.prod(2.0 + np.arange(1, 13) ** 2)
     np.testing.assert_allclose(found, exact, rtol=1e-3 if ours == LAGGED else 1e-7)
+
+
+def peaks(solver, loads):
+    load = [0.0]
+    run = start(bratu(load, 40), solver, DIRECT)
+    return [run.run().solution.max() for load[0] in loads]
+
+
+@pytest.mark.parametrize(
+    "ours", [f"{OURS} -snes_aa_jacobian lagged", LAGGED], ids=["auto", "eager"]
+)
+def test_lagged_steps_stay_on_newtons_branch_near_a_fold(ours):
+    for loads in (
+        [3.2, 3.3, 1.8, 3.3],
+        [0.58, 3.31, 3.49, 3.04, 0.29, 3.38],
+        [3.09, 3.49, 3.41, 2.76, 3.41, 1.07],
+        [1.01, 1.23, 3.44, 3.09, 3.24, 2.15],
+        [3.08, 3.41, 3.32, 1.25, 2.18, 3.22],
+    ):
+        np.testing.assert_allclose(peaks(ours, loads), peaks(NEWTON, loads), atol=1e-5)

@@ -532,3 +532,60 @@ def test_after_a_failure_of_lagged_steps_the_solve_is_newtons_own_with_the_whole
     assert seen.count(0) == 2 and run.iterations == newton.iterations == len(run.records)
     assert run.evaluations == len(run.problem.points) > newton.evaluations
     np.testing.assert_array_equal(run.solution, newton.solution)
+
+
+@SOLVERS
+def test_tolerances_of_zero(ours):
+    def result(solver):
+        slope = [1.0]
+        system = System(lambda u: slope[0] * u - 8, np.zeros(4), lambda u: slope[0] * np.eye(4))
+        run = start(system, solver, f"{DIRECT} -snes_rtol 0 -snes_atol 0")
+        for slope[0] in (1.0, 2.0, 3.0, 7.0):
+            run.run()
+        return run
+
+    same(result(NEWTON), result(ours))
+
+
+@real
+@SOLVERS
+def test_a_residual_that_rises_beyond_the_range_of_its_square(ours):
+    make = diagonal(lambda u: 1e-12 * np.expm1(u) - 3.7e-10, lambda u: 1e-12 * np.exp(u), [0.0])
+    limits = "-snes_max_it 500 -snes_divergence_tolerance 1e300"
+    newton, mine = both(make, f"{DIRECT} -snes_linesearch_type basic {limits}", ours=ours)
+    assert newton.reason > 0
+    same(newton, mine)
+
+
+def test_a_test_that_ends_before_the_tolerance_is_asked_once_in_each_iteration():
+    def questions(solver):
+        asked = []
+
+        def test(snes, iteration, norms):
+            asked.append(iteration)
+            return Reason.CONVERGED_FNORM_ABS if norms[2] < 1e-3 else 0
+
+        run = march(reaction(), solver, DIRECT, 20, lambda run: run.snes.setConvergenceTest(test))
+        return asked, run
+
+    (theirs, newton), (mine, ours) = questions(NEWTON), questions(EAGER)
+    assert "old PC" in notes(ours) and len(mine) <= len(theirs) + 1
+    assert np.diff(mine).all()
+    same(newton, ours, rtol=1e-4)
+
+
+@SOLVERS
+def test_the_norm_after_a_first_residual_of_nan_is_not_the_last_solves(ours):
+    def seen(solver):
+        run = start(bratu([1.0]), solver, f"{DIRECT} -snes_rtol 1e-3").run()
+        run.problem.function = lambda u: np.nan * u
+        return run.run().reason, run.iterations, run.snes.getFunctionNorm()
+
+    np.testing.assert_array_equal(seen(ours), seen(NEWTON))
+
+
+def test_lagged_works_under_a_line_search_that_minimizes_the_norm():
+    options = f"{DIRECT} -snes_linesearch_type {'secant' if VERSION >= (3, 24) else 'l2'}"
+    newton, ours = (march(reaction(), solver, options, 20) for solver in (NEWTON, LAGGED))
+    same(newton, ours)
+    assert ours.problem.jacobians < newton.problem.jacobians / 5

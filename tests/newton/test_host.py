@@ -9,6 +9,7 @@ from petsc4py import PETSc
 from bratu import Bratu
 from helpers import (
     IS_COMPLEX,
+    ROOT,
     WORLD,
     clear_options,
     notes,
@@ -19,6 +20,7 @@ from helpers import (
     whole,
 )
 from sequences import DIRECT, EAGER, LAGGED, NEWTON, OURS, march, reaction, start
+from snes_aa._host import private
 
 MODES = pytest.mark.parametrize("ours", [EAGER, LAGGED], ids=["current", "lagged"])
 real = pytest.mark.skipif(IS_COMPLEX, reason="its F is not analytic")
@@ -127,11 +129,25 @@ atexit.register(lambda: print("log", *(event.getPerfInfo()["count"] for event in
     assert (int(viewed[1]) < 6) == (ours != OURS)
 
 
+MOVED = 'private._WITH_GETTERS["moved"] = (private.Int, "SNESGetNumberFunctionEvals", 0, 0)'
+RENAMED = """
+class Renamed(type(capi.library)):
+    def __getitem__(self, name):
+        return super().__getitem__(name.replace("{}", "Gone"))
+capi.library = Renamed(capi.library._name)
+"""
+
+
 @one_rank
-def test_where_a_private_check_fails_it_is_newtonls_with_one_warning():
-    before = """
-from snes_aa._host import private
-private._WITH_GETTERS["moved"] = (private.Int, "SNESGetNumberFunctionEvals", 0, 0)
+@pytest.mark.parametrize(
+    "change",
+    [MOVED, RENAMED.format("SNESGetUpdateNorm"), RENAMED.format("SNESGetCheckJacobianDomainError")],
+    ids=["member", "getter", "function"],
+)
+def test_where_a_private_check_fails_it_is_newtonls_with_one_warning(change):
+    before = f"""
+from snes_aa._host import capi, private
+{change}
 march(reaction(), OURS, DIRECT, 2)
 """
     options = f"{DIRECT} -snes_linesearch_type cp"
@@ -139,6 +155,14 @@ march(reaction(), OURS, DIRECT, 2)
     assert found.stdout.splitlines()[0] == expected.stdout.splitlines()[0]
     assert "type: cp" in found.stdout
     assert found.stderr.count("warning: snes_aa does not support PETSc") == 1
+
+
+def test_every_c_function_of_a_solve_is_checked_beforehand():
+    hosts = "ksp", "line_search", "matrices", "newtonls", "stepper"
+    files = [*ROOT.glob("snes_aa/_newton/*.py"), *(ROOT / f"snes_aa/_host/{n}.py" for n in hosts)]
+    text = "".join(file.read_text("utf-8") for file in files)
+    called = re.findall(r'(?:"|library\.)((?:SNES|KSP|PC|Mat|TS|Petsc)[A-Z]\w+)', text)
+    assert set(called) == set(private.CALLED_IN_SOLVES.split())
 
 
 @one_rank
