@@ -557,6 +557,7 @@ def test_a_residual_that_rises_beyond_the_range_of_its_square(ours):
     same(newton, mine)
 
 
+@one_rank
 def test_a_test_that_ends_before_the_tolerance_is_asked_once_in_each_iteration():
     def questions(solver):
         asked = []

@@ -132,7 +132,7 @@ def test_a_trust_radius_of_plain_cg(ours):
     def prepare(run):
         c_call("KSPCGSetRadius", run.snes.getKSP(), ctypes.c_double(0.3))
 
-    found, _ = iterates(ours, "-ksp_type cg -pc_type none", prepare)
+    found, _ = iterates(ours, "-ksp_type cg -pc_type redundant", prepare)
     assert np.linalg.norm(np.diff(found, axis=0), axis=1).max() < 0.3 * (1 + 1e-9)
 
 
