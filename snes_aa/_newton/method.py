@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
 
-from .._host import bounds, fields, newtonls, stepper
+from .._host import bounds, fields, monitor, newtonls, stepper
 from .._host.compat import DIVERGED_USER
 from .._host.line_search import LineSearch
 from .._host.vectors import VecSpace
@@ -87,9 +88,8 @@ class Newton:
         if why := limits.why_alone(snes, self._linear):
             return why
 
-        iteration = Iteration(
-            snes, members, self.space, self._copy_of_f, self._prices, self._record
-        )
+        record = functools.partial(self._record, snes)
+        iteration = Iteration(snes, members, self.space, self._copy_of_f, self._prices, record)
         iteration.x.copy(self._weights.first_x)
         try:
             with np.errstate(all="ignore"):  # the norms reveal what is not finite
@@ -144,10 +144,10 @@ class Newton:
         self._stops_by_ts = False
         return "the lagged steps have failed, and it has begun again"
 
-    def _record(self, record: Record) -> None:
+    def _record(self, snes: Any, record: Record) -> None:
         self._records.append(record)
         if self._settings.monitor:
-            PETSc.Sys.Print(record, comm=self.space.template.getComm())
+            monitor.show(snes, self._settings.monitor, record)
 
     def _solve_alone(self, snes: Any, members: Any, box: list[PETSc.Vec] | None = None) -> None:
         """PETSc's loop, with the user's whole budget. We only write the records."""
@@ -160,7 +160,7 @@ class Newton:
             """It has stood in for its step while the monitors ran."""
             if steps and (record := records.pop()).iteration <= snes.getIterationNumber():
                 evaluations = spent + members.evaluations
-                self._record(record._replace(beta=search.damping(), evaluations=evaluations))
+                self._record(snes, record._replace(beta=search.damping(), evaluations=evaluations))
             if members.reason > 0 and snes.getFunctionNorm() == norm and search.kind() == "bt":
                 # It has not taken the last step, and programs read what F has stored.
                 snes.computeFunction(snes.getSolution(), snes.getFunction()[0])

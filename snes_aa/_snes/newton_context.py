@@ -96,6 +96,7 @@ class NewtonSolver(Solver):
             locks.unlock(x, snes.getFunction()[0])
             locks.unlock_argument(compat.original_exception(error))
             locks.discard_work_vectors(snes)
-            raise
-        finally:
             snes.setErrorIfNotConverged(raises)
+            snes.destroy()  # our reference alone, which the frames around a monitor would keep
+            raise
+        snes.setErrorIfNotConverged(raises)

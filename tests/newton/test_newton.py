@@ -397,6 +397,13 @@ def test_the_monitor_names_the_steps_and_the_view_gives_totals(capfd):
     assert f"solves: 10, Jacobians: {run.problem.jacobians}," in printed
 
 
+@one_rank
+@pytest.mark.parametrize("options", ["", "-snes_lag_jacobian 2"])
+def test_the_monitor_writes_to_a_file(options, tmp_path):
+    run = solve(stiff(), OURS, f"{options} -snes_aa_monitor ascii:{tmp_path}/log")
+    assert (tmp_path / "log").read_text().splitlines() == list(map(str, run.records))
+
+
 def test_the_cost_is_counted_alike_in_every_run():
     first, second = (solve(Bratu((90, 90), 6.7), OURS, DIRECT) for _ in range(2))
     first.assert_solved()
