@@ -27,7 +27,7 @@ __all__ = [
     "Record",
     "fixed_point",
 ]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _WITHOUT_PETSC = {
     "Accelerator": "._loops.accelerator",
