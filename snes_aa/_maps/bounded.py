@@ -7,6 +7,8 @@ from .._space.space import Vector
 from .linear import LinearlyPreconditioned
 from .plain import Plain
 
+_NEARLY = 1e3  # times the goal
+
 
 class Bounded(Plain):
     """g(x) = P(x − s·F(x)), where P projects onto the bounds, as it does every point evaluated.
@@ -37,7 +39,7 @@ class Bounded(Plain):
     def confirm(self, goal: float) -> None:
         """A wrong s takes far bounds for near ones, so only those that x touches count now.
 
-        The iterate is moved onto the bounds that it seems to rest on, if it meets the goal there.
+        The iterate moves onto the bounds that it seems to rest on, if that nearly meets the goal.
         """
         problem, iterates = self.problem, self.problem.current
         (norm,) = problem.space.norms(self._clip(self._touching))
@@ -50,7 +52,8 @@ class Bounded(Plain):
                 push.pointwiseMult(push, self._reach)
             problem.x.axpy(problem.space.eps**-2, push)  # far past that bound
             self.residual()
-            if (moved := problem.space.norms(self._clip(self._touching))[0]) <= goal:
+            (moved,) = problem.space.norms(self._clip(self._touching))
+            if moved < min(norm, _NEARLY * goal):
                 iterates.take(iterates.measure(self.tested()))
                 norm = moved
             else:
@@ -101,10 +104,8 @@ class Bounded(Plain):
         right.pointwiseMult(free, clipped)
         solved = self._linear.solve(right)
         solved.pointwiseMult(solved, free)
-        if self._reach == self._touching and not self._linear.knows_contact:
-            # M⁻¹ shows how far a force moves x.
-            force, length = self.problem.space.norms(right, solved)
-            self._reach = length / force if length else self._touching
+        if reach == self._touching:
+            self._reach = self._linear.reach() or reach
         clipped.axpy(-1, right)
         solved.axpy(reach, clipped)
         return solved

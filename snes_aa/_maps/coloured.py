@@ -26,7 +26,7 @@ IN_CONTACT = 2
 
 class Coloured(Plain):
     r_is_residual = False
-    r_is_step = has_matrix = knows_contact = True
+    r_is_step = has_matrix = True
 
     def __init__(
         self,
@@ -91,6 +91,10 @@ class Coloured(Plain):
         is_new = self._built_at == self.problem.snes.getIterationNumber()
         self._is_due = not (is_new or self._matrix.has_contact)
         return self._is_due
+
+    def reach(self) -> float:
+        """M leaves out the entries that bounds hold, and so only a bound that x touches counts."""
+        return 0.0
 
     def r_after_residual(self) -> Vector:
         return self.solve(self.problem.f)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .._host.jacobian import Jacobian
+from .._host.matrices import holds_entries
 from .._host.problem import Problem
 from .._space.entries import unwrap
 from .._space.space import Vector
@@ -15,7 +16,6 @@ from .stand_in import StandIn
 class LinearlyPreconditioned(Plain):
     r_is_residual = False
     r_is_step = has_matrix = True
-    knows_contact = False  # whether M leaves out the entries that bounds hold
 
     def __init__(self, problem: Problem, frozen: bool, stand_in: StandIn) -> None:
         super().__init__(problem)
@@ -55,6 +55,14 @@ class LinearlyPreconditioned(Plain):
         if not jacobian.solve(right, out):
             jacobian.count_failure()
         return self._out
+
+    def reach(self) -> float:
+        """How far a force moves an entry, so that bounds can tell whether they are near."""
+        matrix, diagonal = self._jacobian.matrix, self.problem.vectors["diagonal"]
+        if not holds_entries(matrix):
+            return 1.0
+        matrix.getDiagonal(unwrap(diagonal))
+        return 1 / (self.problem.space.largest(diagonal) or 1.0)
 
     def _assemble(self) -> bool:
         if self.problem.snes.getIterationNumber():

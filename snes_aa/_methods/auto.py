@@ -85,9 +85,9 @@ def _answers(
         answers[Failure.DTOL] = answers[Failure.LOCAL_MIN] = newton.finish
     if search.may_go_dense and not jacobian.tries and track.iterates.store is search.plain.store:
         answers[Failure.LOCAL_MIN] = jacobian.run
-    if track.iterates is not search.plain:
-        answers[Failure.DTOL] = None  # the guard bounds the residual in the units that count
-    elif search.rescales:
+    if track.iterates.units or (search.rescales and track.iterates.is_lazy):
+        answers[Failure.DTOL] = None  # the guard bounds the residual in the norm that counts
+    if search.rescales and track.iterates is search.plain:
         answers[HIDDEN] = _in_field_units if search.experience.fields else jacobian.run
     return answers
 

@@ -189,8 +189,10 @@ class Iterates:
     def set_scale(self, scale: float, beta: float = 1.0) -> bool:
         """Take g(x) = x − scale·r from now on. Returns whether that has emptied the window."""
         changes_r = self.is_lazy and self.g.set_scale(scale) and scale * beta != self.history.sigma
-        if changes_r:
+        if changes_r:  # and the tested residual, as it does with bounds
             self.forget_r()
+            (norm,) = self.solve.space.norms(self.g.tested())
+            self.norms = self.shown = self.shown._replace(residual=norm)
         self.history.rescale(scale * beta)
         return changes_r
 

@@ -262,3 +262,33 @@ except Exception:
 @one_rank
 def test_a_program_that_has_caught_an_exception_exits_cleanly():
     assert "caught" in python("-c", WITH_A_PC_IN_PYTHON).stdout
+
+
+@real
+@pytest.mark.parametrize("name", ["AA", *BOTH])
+def test_a_success_with_bounds_meets_the_test_of_vinewtonrsls_from_a_warm_start_too(name):
+    n = 30
+    matrix = np.eye(n) - (np.eye(n, k=1) + np.eye(n, k=-1)) / 2.2
+    load = 0.1 * np.sin(np.linspace(0, 2 * np.pi, n))
+    run = Solve(System(lambda x: matrix @ x - load, np.zeros(n)), use(name), rtol=1e-6)
+    run.snes.setVariableBounds(run.problem.vec(-0.3), run.problem.vec(0.2))
+    for change in (0, 1e-2, 1e-5, -1e-3):
+        load += change
+        assert run.run().reason > 0
+        x, f = run.solution, matrix @ run.solution - load
+        is_held = ((x == -0.3) & (f > 0)) | ((x == 0.2) & (f < 0))
+        assert is_held.any() and np.linalg.norm(f[~is_held]) <= 1.001e-6 * run.norms[0]
+
+
+@real
+@pytest.mark.parametrize("unit", [1, 1e9])
+@pytest.mark.parametrize("options", ["", "-snes_aa_pc frozen -pc_type redundant"])
+def test_a_string_between_obstacles_takes_few_evaluations_in_any_units(options, unit):
+    """Its first scale is that of a smooth mode, and the norm changes with the later ones."""
+    n = 60
+    matrix = unit * (np.eye(n) - (np.eye(n, k=1) + np.eye(n, k=-1)) / 2)
+    load = unit * 0.004 * np.sin(np.linspace(0, 2 * np.pi, n))
+    system = System(lambda x: matrix @ x - load, np.zeros(n), lambda x: matrix)
+    run = Solve(system, use("Auto"), options)
+    run.snes.setVariableBounds(system.vec(-0.3), system.vec(0.2))
+    assert run.run().reason > 0 and run.evaluations < 200
