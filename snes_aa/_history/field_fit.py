@@ -42,11 +42,12 @@ class FieldFit:
         *sums, self._with_r, self._with_x = (each.real for each in self._fields.dots(groups))
         return [each[:, 0] for each in sums]
 
-    def of_trial(self, slot: int | None) -> tuple[Array, Array]:
-        """Δrᵀr and ‖Δx‖ by field, for the point that was measured last."""
+    def of_trial(self, slot: int | None) -> Sequence[Array]:
+        """Δrᵀr, ‖Δr‖ and ‖Δx‖ by field, for the point that was measured last."""
         if slot is None:
-            return np.zeros(self._fields.count), np.zeros(self._fields.count)
-        return self._with_r[:, 0, slot], np.sqrt(self._with_x[:, 2, slot])
+            return [np.zeros(self._fields.count)] * 3
+        with_r, with_x = self._with_r[..., slot], self._with_x[..., slot]
+        return with_r[:, 0], np.sqrt(with_r[:, 1]), np.sqrt(with_x[:, 2])
 
     def insert(self, history: History[Any]) -> None:
         slot, count, with_r, with_x = history.trial, history.written, self._with_r, self._with_x

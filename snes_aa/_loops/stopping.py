@@ -78,41 +78,37 @@ class CallersTest(ResidualTest):
 
 
 class ErrorTest(ResidualTest):
-    """The same for ‖x − x*‖, as ‖r‖ times the largest ‖Δx‖/‖Δr‖ of recent secants.
+    """The same for ‖x − x*‖, as ‖r‖ times the largest ‖Δx‖/‖Δr‖ of the recent steps.
 
-    The secant to the last point shows a slow mode once it is alone in the residual. One to a point
-    with a much larger residual shows the factor by which that residual understated the error.
+    A step shows the factor of a slow mode once that mode dominates the residual.
     """
 
     name, quantity = "errors", "estimated error"
 
     def __init__(self, state: State, rtol: Any, atol: Any) -> None:
         super().__init__(state, rtol, atol)
-        self._factors: collections.deque[Array] = collections.deque(maxlen=2 * _MEMORY)
-        self._ends: list[tuple[Array, Array]] = []  # x and r, where the long and the short begin
-        self._long = math.inf  # the residual where the long one begins
+        self._factors: collections.deque[Array] = collections.deque(maxlen=_MEMORY)
+        self._last: list[Array] = []  # x and r
 
     def vectors(self, sweep: Sweep) -> list[Array]:
-        return [each for x, r in self._ends for each in (sweep.x - x, sweep.r - r)]
+        return [now - last for now, last in zip((sweep.x, sweep.r), self._last)]
 
     def values(self, sweep: Sweep) -> Array:
         units = self._units(sweep)
         norm = self._norm = relative(sweep.residuals, units)
-        for delta_x, delta_r in zip(sweep.others[::2], sweep.others[1::2]):
+        if self._last:
+            delta_x, delta_r = sweep.others
             moves = np.divide(delta_x, units, out=np.zeros(len(units)), where=units > 0)
             self._factors.append(moves / max(relative(delta_r, units), _EPS))
         if not sweep.is_idle:
-            here = sweep.x.copy(), sweep.r.copy()
-            if not self._ends or _FALL * norm < self._long:
-                self._ends, self._long = [here], norm
-            self._ends = [self._ends[0], here]
+            self._last = [sweep.x.copy(), sweep.r.copy()]
             self._progress.see(norm)
         factors = np.max([np.zeros(len(units)), *self._factors], axis=0)
         return np.maximum(sweep.residuals, units * factors * norm)
 
     def is_final(self, sweep: Sweep, is_last: bool) -> bool:
         hidden = HIDDEN * self._norm * self._units(sweep)
-        has_secants = len(self._factors) > 2 or self._norm <= _EPS
+        has_secants = len(self._factors) > 1 or self._norm <= _EPS
         is_safe = has_secants and bool((hidden <= self.allowed(sweep)).all())
         return is_safe or self._progress.idle >= _SEEN
 

@@ -19,6 +19,7 @@ class Measured(NamedTuple):
     r: Array  # ‖r‖
     g: Array  # ‖x − r‖
     turn: Array  # Re rᴴr_last
+    change: Array  # ‖r − r_last‖
     step: Array  # ‖x − x_last‖
 
 

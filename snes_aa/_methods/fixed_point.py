@@ -101,6 +101,8 @@ class FixedPoint:
         if history.has_iterate and self.is_stable and self._takes_back(x, measured):
             return
         history.accept(x, r)
+        if history.trial is not None and (measured.change <= self._space.eps * measured.g).all():
+            history.drop([history.trial])  # its Δr is only rounding, and would ask for any step
         history.drop(history.slots[: max(len(history.slots) - self._window, 0)])
         is_chain = norms.wakes_or_settles(measured) and self._sweeps > 1
         norms.accept(measured, self.is_stable)
@@ -159,9 +161,9 @@ class FixedPoint:
         if not np.isfinite(squares).all():
             history.reject()
             raise Failure(Failure.NAN)
-        along, step = history.fitter.of_trial(history.trial)
+        along, change, step = history.fitter.of_trial(history.trial)
         r_norms, g_norms = np.sqrt(squares)
-        return Measured(r_norms, g_norms, squares[0] - along, step)
+        return Measured(r_norms, g_norms, squares[0] - along, change, step)
 
     def _start_again(self, x: Vector) -> None:
         """The overshoot was seen in an earlier solve, and the map may have become stable since."""

@@ -101,7 +101,7 @@ def slow_maps():
     yield pytest.param(0.9999 * kinds.transport(), -1.0, id="source iteration")
     yield pytest.param(np.diag(hidden), -1.0, id="one slow mode among fast ones")
     yield pytest.param(np.diag(spread), 0.3 * (spread > 0.999), id="a start that looks converged")
-    yield pytest.param(np.diag(1 - np.geomspace(1e-6, 1e-5, 4)), 0.005, id="all modes slower")
+    yield pytest.param(np.diag(1 - np.geomspace(1e-7, 1e-6, 4)), 0.5, id="all modes slower")
     yield pytest.param(0.9 * np.eye(30) + 0.1 * np.eye(30, k=1), -1.0, id="far from normal")
 
 

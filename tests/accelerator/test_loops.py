@@ -5,7 +5,7 @@ import pytest
 
 import snes_aa
 from benchmarks.loops import as_snes, peers, table, tuning
-from benchmarks.loops.loop import diffusion
+from benchmarks.loops.loop import Loop, diffusion
 from helpers import IS_COMPLEX, System, clear_options, one_rank, solve, use
 
 pytestmark = [one_rank, pytest.mark.skipif(IS_COMPLEX, reason="these loops are real")]
@@ -104,3 +104,18 @@ def test_auto_solves_a_map_about_as_fast_as_plain_iteration_or_anderson(make, op
 def test_auto_follows_a_front_that_pauses_at_each_node():
     """Plain iteration takes 101 steps, and its residual rises in most of them."""
     solve(infinite_slope_at_the_start(60, 1e-4, 15, 0.6), use("Auto")).assert_solved()
+
+
+def test_auto_forgets_an_overshoot_once_the_map_has_become_stable():
+    """The second map only drifts at first, which relaxed steps would take very long to follow."""
+    u = np.ones(2)
+
+    def overshoots():
+        u[:] = 22 - 20 * u
+
+    def drifts():
+        u[:] += (50 - u).clip(-1, 1)
+
+    loop = Loop([u], iter([overshoots, drifts]))
+    assert as_snes.evaluations(loop, snes_aa.Auto(root="stable", reuse=True)) < 250
+    np.testing.assert_allclose(u, 50, rtol=1e-5)

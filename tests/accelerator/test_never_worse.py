@@ -91,6 +91,13 @@ def test_the_loss_is_bounded_whatever_the_map_does_off_the_plain_path(rate, else
     assert ours <= race.LAP + 5 * plain
 
 
+def test_a_method_that_only_creeps_leaves_the_plain_loop_a_fifth_of_the_sweeps():
+    signs = np.random.default_rng(0).choice([-1, 1], (20_000, 5))
+    drifts = (3e-4 * 0.9999**count * each for count, each in enumerate(signs))
+    ours, plain = counts(functools.partial(maze, 0.98, lambda x: x + next(drifts)))
+    assert ours <= race.LAP + 5 * plain
+
+
 def test_a_plain_loop_that_leads_gets_most_of_the_sweeps():
     ours, plain = counts(functools.partial(maze, 0.99, lambda x: x + 1e-3))
     assert ours <= 2 * plain
