@@ -146,7 +146,7 @@ class Newton:
 
     def __init__(self, search: Search, jacobian: Jacobian) -> None:
         self._jacobian, self._n = jacobian, search.solve.space.global_size
-        self.steps_left = self.STEPS if search.may_go_dense else 0
+        self.steps_left = self.STEPS if search.may_go_dense and not search.plain.is_lazy else 0
         self._norm = math.inf  # at its last point
 
     def is_due(self, search: Search, track: Track) -> bool:

@@ -33,8 +33,8 @@ class Search:
         self.best = self.solve.best = Best(plain, self.first_norm, "best x", "best f")
         self.rescales = settings.scale is None and not plain.r_is_step
         is_small = 0 < self.solve.space.global_size <= SMALL
-        self.may_go_dense = self.rescales and is_small and plain.g.r_is_residual
-        if self.may_go_dense and experience.unknowns and not self.solve.watch:
+        self.may_go_dense = self.rescales and is_small
+        if self.may_go_dense and experience.unknowns and not plain.is_lazy and not self.solve.watch:
             self.solve.watch = Watch(
                 experience.unknowns, abs(self.solve.space.whole(plain.f)), "equation"
             )
