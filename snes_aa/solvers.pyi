@@ -16,13 +16,13 @@ class AA(Solver):
 
     m=20: Size of the (outer) window. It takes an integer, 0 or more.
     beta=1: Constant damping of an outer AA. It takes a finite number above 0.
-    damping_safeguard='none': Keeps the optimized damping away from 0. It takes one of none,
-        floor, reflect.
+    damping_safeguard='none': How to keep the optimized damping away from 0. It takes one of
+        none, floor, reflect.
     eta=0.3: Threshold of the damping safeguard. It takes a number in (0, 0.5).
     method=None: The whole method, in the paper's notation. It takes a method such as
         AAoptD(20,AA(1)) or 0.7*AA(20)+0.3*AA(1).
-    scale=1: s in g(x) = x - s F(x); a number that is given stays. It takes auto, or a finite
-        number other than 0.
+    scale=1: The scale s in g(x) = x - s F(x); a number that you give is kept. It takes auto, or
+        a finite number other than 0.
     pc='none': Precondition F with a matrix that is built from F, or with the SNES's own. It
         takes one of none, frozen, updated, auto.
     restart_type='none': When to empty the history. It takes one of none, periodic, difference.
@@ -69,13 +69,13 @@ class AAComposite(Solver):
         multiplicative, additive.
     weights=(0.5, 0.5): Weights of an additive composite. It takes two numbers, 0 or more, that
         sum to 1, such as 0.7,0.3.
-    damping_safeguard='none': Keeps the optimized damping away from 0. It takes one of none,
-        floor, reflect.
+    damping_safeguard='none': How to keep the optimized damping away from 0. It takes one of
+        none, floor, reflect.
     eta=0.3: Threshold of the damping safeguard. It takes a number in (0, 0.5).
     method=None: The whole method, in the paper's notation. It takes a method such as
         AAoptD(20,AA(1)) or 0.7*AA(20)+0.3*AA(1).
-    scale=1: s in g(x) = x - s F(x); a number that is given stays. It takes auto, or a finite
-        number other than 0.
+    scale=1: The scale s in g(x) = x - s F(x); a number that you give is kept. It takes auto, or
+        a finite number other than 0.
     pc='none': Precondition F with a matrix that is built from F, or with the SNES's own. It
         takes one of none, frozen, updated, auto.
     restart_type='none': When to empty the history. It takes one of none, periodic, difference.
@@ -121,8 +121,8 @@ class AANewton(Solver):
     Each keyword is also an option, as in -snes_aa_m.
 
     m=10: Size of the (outer) window. It takes an integer, 0 or more.
-    jacobian='current': Newton's own iterates, or steps with an old Jacobian too. It takes one
-        of current, lagged.
+    jacobian='current': Take Newton's own iterates, or also steps with an old Jacobian. It takes
+        one of current, lagged.
     jacobian_cost='auto': What a new Jacobian and its PC cost, in iterations. It takes auto,
         measured, or a finite number, 0 or more.
     monitor=False: Print window, damping, gain, condition and evaluations. It takes true or
@@ -151,13 +151,13 @@ class AAoptD(Solver):
     Each keyword is also an option, as in -snes_aa_m.
 
     m=20: Size of the (outer) window. It takes an integer, 0 or more.
-    damping_safeguard='none': Keeps the optimized damping away from 0. It takes one of none,
-        floor, reflect.
+    damping_safeguard='none': How to keep the optimized damping away from 0. It takes one of
+        none, floor, reflect.
     eta=0.3: Threshold of the damping safeguard. It takes a number in (0, 0.5).
     method=None: The whole method, in the paper's notation. It takes a method such as
         AAoptD(20,AA(1)) or 0.7*AA(20)+0.3*AA(1).
-    scale=1: s in g(x) = x - s F(x); a number that is given stays. It takes auto, or a finite
-        number other than 0.
+    scale=1: The scale s in g(x) = x - s F(x); a number that you give is kept. It takes auto, or
+        a finite number other than 0.
     pc='none': Precondition F with a matrix that is built from F, or with the SNES's own. It
         takes one of none, frozen, updated, auto.
     restart_type='none': When to empty the history. It takes one of none, periodic, difference.
@@ -204,13 +204,13 @@ class AAoptDComposite(Solver):
         multiplicative, additive.
     weights=(0.5, 0.5): Weights of an additive composite. It takes two numbers, 0 or more, that
         sum to 1, such as 0.7,0.3.
-    damping_safeguard='none': Keeps the optimized damping away from 0. It takes one of none,
-        floor, reflect.
+    damping_safeguard='none': How to keep the optimized damping away from 0. It takes one of
+        none, floor, reflect.
     eta=0.3: Threshold of the damping safeguard. It takes a number in (0, 0.5).
     method=None: The whole method, in the paper's notation. It takes a method such as
         AAoptD(20,AA(1)) or 0.7*AA(20)+0.3*AA(1).
-    scale=1: s in g(x) = x - s F(x); a number that is given stays. It takes auto, or a finite
-        number other than 0.
+    scale=1: The scale s in g(x) = x - s F(x); a number that you give is kept. It takes auto, or
+        a finite number other than 0.
     pc='none': Precondition F with a matrix that is built from F, or with the SNES's own. It
         takes one of none, frozen, updated, auto.
     restart_type='none': When to empty the history. It takes one of none, periodic, difference.
@@ -255,16 +255,17 @@ class Auto(Solver):
     Each keyword is also an option, as in -snes_aa_m.
 
     m=20: Size of the (outer) window. It takes an integer, 0 or more.
-    scale='auto': s in g(x) = x - s F(x); a number that is given stays. It takes auto, or a
-        finite number other than 0.
+    scale='auto': The scale s in g(x) = x - s F(x); a number that you give is kept. It takes
+        auto, or a finite number other than 0.
     pc='auto': Precondition F with a matrix that is built from F, or with the SNES's own. It
         takes one of none, frozen, updated, auto.
     reuse=False: Keep the history's differences for the next solve. It takes true or false.
     history_precision='double': Precision of the history's differences. It takes one of double,
         single.
-    fields='auto': Where the fields come from. It takes auto or none; as a keyword, also a list
-        of IS.
-    root='any': Any root, or the one that attracts x <- g(x). It takes one of any, stable.
+    fields='auto': Whether to take the fields from the DM, a VecNest or the block size. It takes
+        auto or none; as a keyword, also a list of IS.
+    root='any': Accept any root, or only one that attracts x <- g(x). It takes one of any,
+        stable.
     monitor=False: Print window, damping, gain, condition and evaluations. It takes true or
         false, or a file as in ascii:aa.log or ascii:aa.log::append.
     """

@@ -136,7 +136,7 @@ class Gram:
         matrix[:, slot], matrix[slot] = cosines, cosines.conj()
 
     def fit(self, history: Window, newest: int, limit: float = math.inf) -> Fit:
-        """Over the `newest` differences, leaving out any that take the condition past `limit`."""
+        """Fit the `newest` differences, without any that take the condition past `limit`."""
         if not (newest and history.slots):
             return NO_FIT
         events = self._space.events
@@ -150,7 +150,7 @@ class Gram:
         return fit
 
     def _solve(self, history: Window, newest: int) -> Fit | None:
-        """By the normal equations, or None if that is unsafe."""
+        """Solve the normal equations. Returns None if that is unsafe."""
         square = history.norm * history.norm
         if not self._space.smallest_square < square < self._space.largest_square:
             return None
@@ -181,7 +181,7 @@ class Gram:
         )
 
     def _solve_stably(self, history: Window, newest: int, limit: float) -> Fit:
-        """From the triangular factor R of [ΔR | r], with the newest difference first."""
+        """Solve by the triangular factor R of [ΔR | r], with the newest difference first."""
         eps = self._space.eps
         # Beyond this condition, a column is dependent on the others to working precision.
         limit = min(limit, 1 / (64 * eps), self._precision.dependent_at)
@@ -198,7 +198,7 @@ class Gram:
         return solve_triangle(kept, factor)
 
     def _factor(self, slots: list[int], norm: float) -> Array | None:
-        """From the Gram matrix, and so good up to the resolvable condition. It may be None."""
+        """Take R from the Gram matrix, if that is in range. It holds to a resolvable condition."""
         space, gram = self._space, np.eye(len(slots) + 1, dtype=self._space.dtype)
         gram[:-1, :-1] = self.matrix[np.ix_(slots, slots)]
         gram[:-1, -1] = self.right[slots] / norm

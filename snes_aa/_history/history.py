@@ -86,7 +86,7 @@ class History(Generic[_Fitter]):
         self.delta_g.resize(written)
 
     def _take_slot(self) -> int:
-        """A free one, or else that of the oldest difference."""
+        """Take a free slot, or else that of the oldest difference."""
         slots = self.slots
         if len(slots) == self.size:
             return slots.pop(0)

@@ -107,7 +107,7 @@ def _lengths(factor: Array) -> Array:
 
 
 def _growth(factor: Array) -> Array:
-    """For each column, scaled to unit length: by how much it raises the condition number."""
+    """By how much each column, scaled to unit length, raises the condition number."""
     square, eps = factor / _lengths(factor), np.finfo(factor.dtype).eps
     tiny = np.flatnonzero(np.abs(square.diagonal()) < eps)
     square[tiny, tiny] = eps
@@ -127,7 +127,7 @@ def drop_dependent(factor: Array, limit: float, count: int) -> tuple[list[int], 
 
 
 def solve_triangle(slots: list[int], factor: Array) -> Fit:
-    """From the factor R of [ΔR | r]."""
+    """Solve the least-squares problem from the factor R of [ΔR | r]."""
     if not slots:
         return NO_FIT
     lengths = _lengths(factor)

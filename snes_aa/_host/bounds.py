@@ -25,7 +25,7 @@ def exist(snes: PETSc.SNES, view: Any) -> bool:
 
 
 def are_visible(snes: PETSc.SNES) -> bool:
-    """By public functions alone, which newer PETSc has."""
+    """Whether public functions, which newer PETSc has, show any bounds."""
     is_set = False
     if hasattr(capi.library, "SNESVIGetVariableBounds"):
         with contextlib.suppress(PETSc.Error):  # its answer where there are none

@@ -86,7 +86,7 @@ def callback(function: Callable[[Any], None], *other_arguments: Any) -> c_void_p
 
 
 def silence_errors() -> None:
-    """Until PetscPopErrorHandler. They are still returned."""
+    """Errors are still returned, but not printed until PetscPopErrorHandler."""
     check(library.PetscPushErrorHandler(library.PetscReturnErrorHandler, None))
 
 

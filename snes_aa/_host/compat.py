@@ -40,7 +40,7 @@ def has_left_npc(snes: Any) -> bool:
 
 
 def precondition_function(snes: Any) -> None:
-    """As newtonls does under a left NPC, unless the user has chosen."""
+    """Do what newtonls does under a left NPC, unless the user has chosen otherwise."""
     default, preconditioned = -1, 1
     if capi.get("SNESGetFunctionType", snes, c_int) == default:
         capi.call("SNESSetFunctionType", snes, c_int(preconditioned))

@@ -17,7 +17,7 @@ from .vectors import VecSpace
 
 
 def find(snes: PETSc.SNES, space: VecSpace, given: str = "auto") -> Fields | None:
-    """As the option `fields` says. None if there is only one."""
+    """Find the fields as the option `fields` says. Returns None if there is only one."""
     if given == "none":
         return None
     sets = given.indices if isinstance(given, IndexSets) else None

@@ -50,7 +50,7 @@ def _empty(dm: Any, like: PETSc.Vec) -> Any:
 
 
 def withdraw(snes: Any) -> None:
-    """As our type ends: one that needs a matrix should get the DM's. One that is in use stays."""
+    """Take an unused matrix away, so that a later type which needs one gets the DM's."""
     view = private.members(snes)
     if not view.matrix or view.operator != view.matrix:
         return

@@ -38,7 +38,7 @@ def _is_the_users(frame: FrameType) -> bool:
 
 
 def discard_work_vectors(snes: PETSc.SNES) -> None:
-    """Of the colouring and the KSP, here and in an NPC. The PC is kept out of the reset."""
+    """Discard those of the colouring and the KSP, here and in an NPC, but keep the PC."""
     matrix = snes.getJacobian()[1]
     for name in ("SNESMatFDColoring", "TSMatFDColoring") if matrix else ():
         matrix.compose(name, None)

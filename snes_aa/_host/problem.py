@@ -117,7 +117,7 @@ class Problem(Solve):
         return self._read_f() if self._copies_f else self.f
 
     def _keep_null_component(self) -> None:
-        """As Newton's steps do. Programs fix a pressure's constant by it, and check that."""
+        """Newton's steps keep it too. Programs fix a pressure's constant by it, and check that."""
         self.x.axpy(-1, self.vectors["x at the start"])
         self._null_space.remove(self.solution)
         self.x.axpy(1, self.vectors["x at the start"])
@@ -128,7 +128,7 @@ class Problem(Solve):
             self.evaluate()
 
     def objective(self) -> float | None:
-        """At the solution Vec, if the SNES has one."""
+        """The objective at the solution Vec, if the SNES has one."""
         if not capi.get("SNESGetObjective", self.snes, after=1):
             return None
         return float(self.call_together(self.snes.computeObjective, self.solution))
@@ -176,7 +176,7 @@ class Problem(Solve):
         raise held
 
     def counting(self, callback: Callable[..., Any], *arguments: Any) -> Any:
-        """The same for a part of PETSc that may evaluate F by itself."""
+        """Run a part of PETSc that may evaluate F by itself, and count those evaluations."""
         counted = self.snes.getFunctionEvaluations()
         result = self.call_together(callback, *arguments)
         self.evaluations += self.snes.getFunctionEvaluations() - counted
@@ -189,7 +189,7 @@ class Problem(Solve):
         return original
 
     def _catch_up(self, callback: Callable[..., Any]) -> None:
-        """With what the other ranks call after it, which a debugging PETSc makes collective."""
+        """Make the next call of the other ranks, which a debugging PETSc makes collective."""
         if callback == self.snes.computeJacobian:
             capi.waiting.KSPSetReusePreconditioner(c_void_p(self.snes.getKSP().handle), False)
         elif callback == self.snes.computeFunction and self.b is not None:

@@ -205,12 +205,12 @@ class VecSpace(Space):
         return sums
 
     def largest(self, vector: Any) -> float:
-        """Of the magnitudes of the entries."""
+        """The largest magnitude of an entry."""
         parts = vector.leaves if self._is_nest else [vector]
         return float(max(part.norm(PETSc.NormType.INFINITY) for part in parts))
 
     def total(self, vector: Any) -> float:
-        """Of the magnitudes of the entries."""
+        """The sum of the magnitudes of the entries."""
         parts = vector.leaves if self._is_nest else [vector]
         return float(sum(part.norm(PETSc.NormType.N1) for part in parts))
 

@@ -253,7 +253,10 @@ class Accelerator:
 
 
 def _keyword(name: str, value: object) -> Any:
-    return table.parse(name, str(value), f"keyword {name}")
+    parsed = table.parse(name, str(value), f"keyword {name}")
+    if name == "monitor" and isinstance(parsed, str):  # only a SNES has viewers
+        raise ValueError(f"keyword monitor: {value!r} is not allowed. It takes true or false")
+    return parsed
 
 
 def _method(

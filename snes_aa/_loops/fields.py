@@ -157,7 +157,7 @@ def _assign(own: Array, values: Array) -> None:
 
 
 def wrap(holder: Any) -> Field | None:
-    """None if it is of no kind that we know."""
+    """Returns None if the holder is of no kind that we know."""
     if isinstance(holder, np.ndarray):
         return Field(holder)
     if hasattr(holder, "ghostUpdate"):

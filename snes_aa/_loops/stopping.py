@@ -38,7 +38,7 @@ class ResidualTest:
         self._ceiling: Array | None = None  # on what rtol allows
 
     def vectors(self, sweep: Sweep) -> list[Array]:
-        """Those whose norms it needs."""
+        """The vectors whose norms the test needs."""
         return []
 
     def values(self, sweep: Sweep) -> Array:

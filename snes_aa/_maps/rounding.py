@@ -42,7 +42,7 @@ def at_rounding_level(problem: Problem, residual: Vector, evaluate: Callable[[],
 
 
 def at_rounding_level_now(problem: Problem) -> bool:
-    """The same for the newest iterate, which is put back."""
+    """Whether the newest iterate is at the rounding level. It is put back afterwards."""
     try:
         return at_rounding_level(problem, problem.g.tested(), problem.g.residual)
     finally:

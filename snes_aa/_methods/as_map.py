@@ -65,7 +65,7 @@ class MapRun:
         return move._replace(beta=share * move.beta, scale=self._scale, overrules=overrules)
 
     def _takes_accelerated_step(self) -> Asking[bool]:
-        """Not if it leaves F's domain, or raises the SNES's objective. Then x is the plain step."""
+        """If the step leaves F's domain or raises the objective, x becomes the plain step."""
         iterates, before = self.iterates, self._objective or 0.0
         norms = iterates.measure((yield Ask.CANDIDATE))
         after = (yield Ask.OBJECTIVE) if math.isfinite(norms.residual) else math.nan
@@ -80,7 +80,7 @@ class MapRun:
 
 
 class MapTrial:
-    """The same from the first iterate, beside a search in trouble. Its points are no iterates."""
+    """A trial of the method from the first iterate, whose points are no iterates of the solve."""
 
     def __init__(self, point: Vector, method: FixedPoint, scale: float, norm: float) -> None:
         """`point` holds the first iterate, whose residual has that norm."""

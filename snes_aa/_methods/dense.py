@@ -1,4 +1,4 @@
-"""For small systems: AA steps preconditioned by a Jacobian from differences.
+"""Preconditions the AA steps of a small system by a Jacobian from differences.
 
 Rows of many sizes defeat a short window, and a Jacobian costs no more than a long one.
 """

@@ -81,7 +81,7 @@ class Experience:
         return self._method
 
     def field_units(self, iterates: Iterates, insist: bool) -> Asking[FieldUnits | None]:
-        """None if the units serve as they are. To `insist` is to know that they do not."""
+        """Returns None if the program's units serve. To `insist` is to know that they do not."""
         fields, space = self.fields, self._space
         if fields is None or (self._solves < self._balanced_until and not insist):
             return None

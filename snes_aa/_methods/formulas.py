@@ -85,7 +85,7 @@ class Formulas:
         return results[0]
 
     def _multiplicative(self, outer: Step, inner: Method) -> Asking[None]:
-        """From the outer step's point, with an empty window: the start-up, then `its` steps."""
+        """Run the inner method from the outer step's point: its start-up, then `its` steps."""
         if _has_secant_step(outer):
             return (yield from self._inner_aa1())
         window = self._windows[id(inner)]
@@ -100,7 +100,7 @@ class Formulas:
             yield from self.step(inner, window)
 
     def _inner_aa1(self) -> Asking[None]:
-        """The same in closed form: x₁ = x₀ + f₀, then x₂ = x₁ + (1 − γ)·f₁."""
+        """An inner AA(1) has a closed form: x₁ = x₀ + f₀, then x₂ = x₁ + (1 − γ)·f₁."""
         x, r_0 = self.x, self._space.spare
         (yield Ask.R).copy(r_0)
         require_finite(*self._space.norms(r_0))

@@ -17,7 +17,7 @@ DECADES = 2.0  # that the fields of a group may span, unless that makes too many
 
 
 def group(iterates: Iterates, fields: Fields) -> Asking[Fields | None]:
-    """By the size of each field, of its residual, and of its response to one probe of them all.
+    """Group fields by their sizes, their residuals, and their responses to one joint probe.
 
     None if they are all alike.
     """

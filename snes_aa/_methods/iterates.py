@@ -179,7 +179,7 @@ class Iterates:
             x.pointwiseMult(x, self.units.of_x)
 
     def distance(self) -> float:
-        """Of the solution Vec from the newest iterate."""
+        """The distance of the solution Vec from the newest iterate, in the method's units."""
         space = self.solve.space
         space.spare.waxpy(-1, self.x, self.solve.x)
         if self.units:

@@ -56,7 +56,7 @@ class Map(Protocol):
         """The function whose norm is tested, from x and f as they stand."""
 
     def r_after_residual(self) -> Vector:
-        """r there. If `r_is_step`, that takes a solve, which a method has to ask for."""
+        """r at that point. If `r_is_step`, it takes a solve, so a method has to ask for it."""
 
     def set_scale(self, scale: float | Vector) -> bool:
         """Hear of s, which may be by entry, or 0 for none. Returns whether r changes with it."""

@@ -28,7 +28,8 @@ class Record(_Figures):
     scale        s in g(x) = x − s·F(x)
     note         any decision that was taken, in words
 
-    That of a sweep also has `residuals`: each field's ‖g(x) − x‖.
+    That of a sweep also has `residuals`: each field's ‖g(x) − x‖, or under
+    `test="error"` the estimate of its error.
 
     >>> [record.evaluations for record in solver.records]
     """

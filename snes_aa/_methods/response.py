@@ -29,7 +29,7 @@ STEEPEST_MAP = 1e3  # above this slope, x − F(x) is so far too long that F mus
 
 
 class Response:
-    """Of F around the newest iterate. Every figure changes with the units as its quantity does."""
+    """The response of F around the newest iterate. Each figure has its quantity's units."""
 
     def __init__(self, iterates: Iterates, fields: Fields, pattern: Array) -> None:
         self._iterates, self._fields, self._pattern = iterates, fields, pattern
@@ -61,7 +61,7 @@ class Response:
         return bool(is_known and (changes > DWARFING * self._f_norms)[is_awake].all())
 
     def _changes(self, x: Array) -> Asking[tuple[Array, Array]]:
-        """Those of x and F, by an evaluation at that point, which a bound may move."""
+        """Evaluate at a point, which a bound may move. Returns the changes of x and F."""
         solve = self._iterates.solve
         entries.write(solve.x, x)
         yield Ask.RESIDUAL

@@ -41,7 +41,7 @@ class Schedule:
         """Call while the window that gave it is still whole."""
 
         def gaps() -> Iterator[Pair]:
-            """Between x and each g, from the newest on."""
+            """The gaps between x and each g, from the newest on."""
             gap = window.space.spare
             window.step(NO_FIT, window.sigma, gap)
             gap.axpy(-1, x)

@@ -33,7 +33,7 @@ def drop_if_stale(iterates: Iterates, gain: float | None) -> None:
 
 
 class Pauses:
-    """Between solves: pauses reuse, for ever longer, while it costs more than a fresh start."""
+    """Pauses reuse, for longer each time, while it costs more than a fresh start."""
 
     def __init__(self) -> None:
         self._solves = 0

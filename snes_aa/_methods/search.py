@@ -57,7 +57,7 @@ class Search:
 
     @property
     def evaluations(self) -> int:
-        """Without those of Newton's method, which say nothing of how the tracks are doing."""
+        """The count leaves out Newton's, which say nothing of how the tracks are doing."""
         return self.solve.evaluations - self.newtons_evaluations
 
     def may_be_map(self, track: Track) -> bool:
@@ -77,7 +77,7 @@ class Search:
         return (yield from self.follow_map())
 
     def new_track(self, insist_on_units: bool = False) -> Asking[Track]:
-        """From the newest of the plain iterates, in the fields' own units if they need them."""
+        """Begin a track at the newest plain iterate, in the fields' own units if they need them."""
         iterates, settings, first_x = self.plain, self.settings, self.first_x
         if self.rescales:
             units = yield from self.experience.field_units(iterates, insist_on_units)

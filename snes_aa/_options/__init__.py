@@ -1,1 +1,1 @@
-"""From text to checked settings; the method tree and its notation."""
+"""Turns text into checked settings, and holds the method tree and its notation."""

@@ -1,4 +1,4 @@
-"""From keywords and the options database to the settings of a solver."""
+"""Reads the settings of a solver from its keywords and the options database."""
 
 from __future__ import annotations
 
@@ -133,7 +133,7 @@ class PaperSettings(Settings):
         return max(super().history, int(self.rescues))
 
     def for_rescue(self) -> AutoSettings:
-        """For a solve that gives s = 1 up, on the same window."""
+        """The settings with which `Auto` takes over from s = 1, on the same window."""
         shared = {field.name: getattr(self, field.name) for field in fields(Settings)}
         shared.update(scale=None, window=self.history)
         return AutoSettings(**shared, fields="none", stable=False, map_window=self.history)

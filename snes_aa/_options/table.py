@@ -93,11 +93,13 @@ OPTIONS = {
     ),
     "weights": Option("0.5,0.5", _WEIGHTS, "Weights of an additive composite"),
     "damping_safeguard": Option(
-        "none", _choice("none", "floor", "reflect"), "Keeps the optimized damping away from 0"
+        "none", _choice("none", "floor", "reflect"), "How to keep the optimized damping away from 0"
     ),
     "eta": Option("0.3", _THRESHOLD, "Threshold of the damping safeguard"),
     "method": Option(None, _METHOD, "The whole method, in the paper's notation"),
-    "scale": Option("1", _SCALE, "s in g(x) = x - s F(x); a number that is given stays"),
+    "scale": Option(
+        "1", _SCALE, "The scale s in g(x) = x - s F(x); a number that you give is kept"
+    ),
     "pc": Option(
         "none",
         _choice("none", "frozen", "updated", "auto"),
@@ -112,12 +114,16 @@ OPTIONS = {
     "history_precision": Option(
         "double", _choice("double", "single"), "Precision of the history's differences"
     ),
-    "fields": Option("auto", _FIELDS, "Where the fields come from"),
-    "root": Option("any", _choice("any", "stable"), "Any root, or the one that attracts x <- g(x)"),
+    "fields": Option(
+        "auto", _FIELDS, "Whether to take the fields from the DM, a VecNest or the block size"
+    ),
+    "root": Option(
+        "any", _choice("any", "stable"), "Accept any root, or only one that attracts x <- g(x)"
+    ),
     "jacobian": Option(
         "current",
         _choice("current", "lagged"),
-        "Newton's own iterates, or steps with an old Jacobian too",
+        "Take Newton's own iterates, or also steps with an old Jacobian",
     ),
     "jacobian_cost": Option("auto", _COST, "What a new Jacobian and its PC cost, in iterations"),
     "monitor": Option("false", _VIEWER, "Print window, damping, gain, condition and evaluations"),

@@ -27,7 +27,7 @@ UNTOUCHED = 0.5  # an equation that has changed by less was hidden by the others
 
 
 class Success(NamedTuple):
-    """Of the best iterate that has met the SNES's test."""
+    """The outcome at the best iterate that has met the SNES's test."""
 
     reason: int
     norm: float
@@ -54,7 +54,7 @@ class Finishing:
         return self._fields.norms(entries.view(iterates.g.tested()))[0]
 
     def see_iterate(self) -> None:
-        """As one field wakes another, ‖F‖ is far above the test for a while."""
+        """Call at every iterate, since ‖F‖ stays far above the test while a field is waking."""
         if not (self._success or self._problem.current.fields):
             return
         residuals, peaks, notes = self._residuals(), self._peaks, self._problem.notes
@@ -96,7 +96,7 @@ class Finishing:
         return 0.0, 0
 
     def _largest_shortfall(self) -> tuple[float, int]:
-        """Among the fields that still move."""
+        """Only the fields that still move count."""
         problem, shortfalls = self._problem, self._shortfalls(self._residuals())
         if shortfalls.max() > 1:
             groups = [(vector, [vector]) for vector in (problem.update, problem.x)]

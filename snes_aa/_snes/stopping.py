@@ -85,7 +85,7 @@ class Stopping:
         return self._rounding() if self._may_stagnate else Reason.ITERATING, alarm
 
     def _has_run_away(self, reason: int, move: Move) -> bool:
-        """And the method has an answer to that. A test of the user's own may never say so."""
+        """This holds only if the method can answer it. A user's own test may never report it."""
         if Reason.DIVERGED_DTOL not in move.overrules or reason or self._default:
             return reason == Reason.DIVERGED_DTOL and reason in move.overrules
         factor = capi.get("SNESGetDivergenceTolerance", self._snes, capi.Real)

@@ -64,7 +64,7 @@ class Workspace:
         self._detour: Detour | None = None
 
     def iterates(self, problem: Problem) -> Any:
-        """Those of a new solve, which have yet to begin."""
+        """Make the iterates of a new solve, which have yet to begin."""
         is_textbook = self.settings.scale is not None and not getattr(self.settings, "rescues", 0)
         g = self.maps.build(problem, is_textbook)
         problem.current = Iterates(problem, g, self.store, None)
@@ -110,7 +110,7 @@ class Workspace:
         self.space.destroy()
 
     def warn(self, text: str) -> None:
-        """Once for each SNES, since a program may solve a million times."""
+        """Warn once for each SNES, since a program may solve a million times."""
         if not self._warnings and self.space.ranks.rank == 0:
             print(f"snes_aa.Auto: warning: {text}", file=sys.stderr, flush=True)
         self._warnings += 1

@@ -78,7 +78,7 @@ class Ranks:
         return bool(self.sum(np.array([holds], float))[0]) if self.parallel else holds
 
     def sum_on_node(self, value: int) -> int:
-        """Over the ranks that share this one's memory."""
+        """Sum over the ranks that share this one's memory."""
         node: Any = self.comm.Split_type(self._mpi.COMM_TYPE_SHARED)
         total: int = node.allreduce(value)
         node.Free()

@@ -164,3 +164,8 @@ def test_the_monitor_writes_to_a_file_as_petscs_do(name, tmp_path, capfd):
     PETSc.COMM_WORLD.barrier()
     assert path.read_text().splitlines() == lines
     assert "SNES AA" not in capfd.readouterr().out
+
+
+def test_a_loop_has_no_viewer_for_its_monitor():
+    with pytest.raises(ValueError, match="It takes true or false"):
+        snes_aa.Accelerator(np.zeros(3), comm=PETSc.COMM_SELF, monitor="ascii:aa.log")
