@@ -67,12 +67,22 @@ def preconditioned_on_the_right(ksp: Any) -> Iterator[None]:
 
 
 def set_up_pc(ksp: Any) -> None:
-    """The KSP itself must wait for its first solve, whose Vecs may be nested or have ghosts."""
-    pc = ksp.getPC()
+    """The KSP itself must wait for its first solve, whose Vecs may be nested or have ghosts.
+
+    So a KSP with no Vecs stands in. Without one, PETSc takes an inner solve that is meant to stop
+    early for a failure.
+    """
     if not ksp.getType():
         ksp.setType("gmres")  # as its own set-up would
-    capi.call("PCSetErrorIfFailure", pc, c_int(capi.flag("KSPGetErrorIfNotConverged", ksp)))
-    pc.setUp()
+    stand_in = PETSc.KSP().create(ksp.getComm())
+    try:
+        stand_in.setType("preonly")
+        stand_in.setPC(ksp.getPC())
+        raises = capi.flag("KSPGetErrorIfNotConverged", ksp)
+        capi.call("KSPSetErrorIfNotConverged", stand_in, c_int(raises))
+        stand_in.setUp()
+    finally:
+        stand_in.destroy()
     ksp.setUpOnBlocks()
     working_pc(ksp).setUp()
 

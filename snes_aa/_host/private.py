@@ -43,7 +43,7 @@ _WITH_GETTERS: dict[str, tuple[Any, ...]] = {
 CALLED_IN_SOLVES = """
 KSPConvergedDefault KSPConvergedSkip KSPGetConvergenceTest KSPGetErrorIfNotConverged
 KSPSetErrorIfNotConverged KSPSetNormType KSPSetPCSide MatGetFactorType MatIsSPDKnown
-PCBJacobiGetSubKSP PCCompositeGetNumberPC PCRedundantGetKSP PCSetErrorIfFailure PetscObjectCompose
+PCBJacobiGetSubKSP PCCompositeGetNumberPC PCRedundantGetKSP PetscObjectCompose
 SNESConvergedDefault SNESConvergedSkip SNESGetCheckJacobianDomainError SNESGetFunction
 SNESGetLagJacobian SNESGetLagPreconditioner SNESGetLineSearch SNESGetObjective SNESLineSearchApply
 SNESLineSearchGetDamping SNESLineSearchGetLambda SNESLineSearchGetNorms SNESLineSearchGetPostCheck

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from petsc4py import PETSc
 
+from bratu import Bratu
 from helpers import (
     IS_COMPLEX,
     WORLD,
@@ -199,6 +200,13 @@ def test_a_nest_with_gmres_and_fieldsplit(ours):
         return whole(x)
 
     np.testing.assert_allclose(solution(ours), solution(NEWTON), rtol=1e-7)
+
+
+@MODES
+def test_a_pc_whose_set_up_has_solves_that_are_meant_to_stop_early(ours):
+    """Multigrid's estimates of eigenvalues are no error, even where a failed solve is one."""
+    run = start(Bratu((30, 30), 6.0), ours, "-pc_type gamg -ksp_error_if_not_converged")
+    run.run().assert_solved()
 
 
 @MODES
