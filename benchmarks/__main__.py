@@ -20,7 +20,7 @@ from .loops import sweep_time
 from .loops import table as loops
 from .overhead import costs, history, speed
 from .sizes import SIZES
-from .solves import time_to_solution
+from .solves import from_f_alone, time_to_solution
 from .tutorials import survey, timing
 
 TABLES = {
@@ -43,6 +43,12 @@ TABLES = {
     "bratu": time_to_solution.bratu,
     "convection": time_to_solution.convection,
     "c_residual": time_to_solution.c_residual,
+    "matrix": from_f_alone.gains,
+    "matrix_worst": from_f_alone.worst_cases,
+    "matrix_growth": from_f_alone.growth,
+    "matrix_newton": from_f_alone.against_newton,
+    "matrix_memory": from_f_alone.memory,
+    "own_pc": from_f_alone.own_pc,
     "anderson": costs.against_anderson,
     "limit": costs.against_the_limit,
     "kinsol": costs.against_kinsol,
@@ -66,6 +72,7 @@ PICTURES = {
     "elements": pictures.speed_ups,
     "newton": pictures.speed_ups,
     "bratu": pictures.time_to_solution,
+    "matrix_growth": from_f_alone.plot_growth,
     "anderson": pictures.per_iteration,
     "suite": pictures.profile,
 }
