@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import resource
 import subprocess
 import sys
 import time
@@ -182,10 +181,14 @@ def _print_memory(name: str, side: str, options: str) -> None:
     problem = FOR_MEMORY[name](int(side))
     with fresh(problem, options) as (snes, x):
         residual_norm(problem, snes, x)
-        before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        before = _kibibytes("VmRSS")
         snes.solve(None, x)
-        kibibytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
-        print(round(1024 * kibibytes / x.array_r.nbytes))
+        print(round(1024 * (_kibibytes("VmHWM") - before) / x.array_r.nbytes))
+
+
+def _kibibytes(name: str) -> int:
+    """`getrusage` would count the parent's peak too."""
+    return int(Path("/proc/self/status").read_text().partition(f"{name}:")[2].split()[0])
 
 
 if __name__ == "__main__":

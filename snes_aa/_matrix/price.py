@@ -11,6 +11,7 @@ _BUILD, _SOLVE, _IN_3D = 50.0, 30.0, 1.5
 _STEPS = 10  # in a solve with M
 _ON_DEVICE = 500.0  # more for a build, which runs on the host while iterations are far faster
 _CROSSINGS = 2.5  # of the grid, one point in each iteration; a Krylov method then has eight digits
+_LATE = 1.5  # a solve that has outlasted those is taken to go on for at most so many times as long
 _DIGITS = 8 * math.log(10)
 BACK_OFF = 4  # so that matrices that fail take a shrinking share of the time
 
@@ -46,7 +47,7 @@ class Price:
         """
         if spent < max(self._pause, min(shape.colours, _BUILD)):
             return False
-        bound = max(_CROSSINGS * self._side(shape), 2 * spent) * max(way / _DIGITS, 1)
+        bound = max(_CROSSINGS * self._side(shape), _LATE * spent) * max(way / _DIGITS, 1)
         remaining = min(way / rate if rate > 0 else math.inf, bound)
         return remaining + self._debt > self.solve(shape) + (0 if exists else self.build(shape))
 

@@ -27,10 +27,12 @@ class Candidate(NamedTuple):
     options: dict[str, Any]  # that it takes unless the user has given them
 
 
-def _hypre(shape: Shape, is_singular: bool) -> Candidate:
+def _hypre(shape: Shape, block: int, is_singular: bool) -> Candidate:
     options = {"coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 4}
     if shape.dimension > 2:  # coarse grids would fill up
         options["agg_nl"] = 1
+    if block == 1:  # half the sweeps do for one field, but not for a flow
+        options.update(relax_type_down="SOR/Jacobi", relax_type_up="backward-SOR/Jacobi")
     if is_singular:
         options["relax_type_coarse"] = "symmetric-SOR/Jacobi"
     named = {f"pc_hypre_boomeramg_{name}": value for name, value in options.items()}
@@ -97,7 +99,8 @@ class Solver:
     def _in_turn(self, shape: Shape, has_diagonal: bool, is_singular: bool) -> Iterator[Candidate]:
         matrix, named = self._matrix, PETSc.Options(self._prefix).getString("pc_type", "")
         on_host = matrix.getType() in ("seqaij", "mpiaij")
-        hypre, gamg = _hypre(shape, is_singular), _gamg(on_host, is_singular)
+        hypre = _hypre(shape, matrix.getBlockSize(), is_singular)
+        gamg = _gamg(on_host, is_singular)
         lu = _lu(matrix.getComm().size, has_diagonal)
         if named:
             known = {candidate.name: candidate for candidate in (hypre, gamg, lu)}

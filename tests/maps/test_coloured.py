@@ -24,6 +24,9 @@ from helpers import (
     use,
     whole,
 )
+from snes_aa._matrix.matrix import device_matrix_type
+from snes_aa._matrix.pattern import Shape
+from snes_aa._matrix.price import Price
 
 SHUFFLE = np.random.default_rng(1).permutation(1600)
 AUTO = use("Auto")
@@ -382,3 +385,31 @@ def test_a_nest_gets_the_matrix_of_a_plain_vec():
     nested, plain = (solve(problem, AUTO, "-snes_aa_fields none") for problem in (Nested(), flat))
     assert nested.evaluations == plain.evaluations < 45
     np.testing.assert_allclose(nested.solution, plain.solution, atol=1e-7)
+
+
+def test_a_solve_that_begins_with_the_matrix_still_watches_a_hidden_field():
+    def equations(a, b, h, x, y):
+        return -laplacian(a, h) - 30, 1e-9 * (inner(b) ** 3 * 20 - laplacian(b, h) - 200 * y)
+
+    run = solve(Stencil((48, 48), equations, fields=2), AUTO)
+    expected = run.solution
+    run.x.set(0)
+    assert "switched to M" in run.run().records[0].note
+    np.testing.assert_allclose(run.solution, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["baij", "sbaij", "shell"])
+def test_any_matrix_type_of_the_dm_will_do(kind):
+    problem = stencils.competition(48)
+    problem.da.setMatType(kind)
+    result = solve(problem, AUTO)
+    result.assert_solved()
+    assert ("M: in use" in view(result)) == (kind != "shell" or WORLD.size == 1)
+
+
+def test_a_gpu_has_its_own_matrix_and_price():
+    kinds = [device_matrix_type(kind) for kind in ("mpi", "seqcuda", "mpikokkos")]
+    assert kinds == [None, "aijcusparse", "aijkokkos"]
+    slow = Shape(), False, 10, 1e-3, 18.0
+    assert Price(128**2, on_device=False).pays(*slow) and not Price(128**2, True).pays(*slow)
+    assert Price(512**2, on_device=True).pays(*slow)
