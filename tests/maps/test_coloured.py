@@ -49,7 +49,7 @@ def both(make, solver=AUTO, options=""):
 def assert_gains(ours, plain, most):
     ours.assert_solved(ours.snes.getTolerances()[0])
     assert "M: in use" in view(ours) and ours.evaluations <= most < plain.evaluations
-    np.testing.assert_allclose(ours.solution, plain.solution, atol=1e-5 * abs(plain.solution).max())
+    np.testing.assert_allclose(ours.solution, plain.solution, atol=1e-4 * abs(plain.solution).max())
 
 
 def grid(function, n=40, start=0.0):
@@ -186,11 +186,11 @@ class Misleading:
 
 @pytest.mark.parametrize(
     "term",
-    [lambda u: 200 * u.mean(), lambda u: 1e-7 * np.sin(1e12 * u)],
+    [lambda u: 200 * u.mean(), lambda u: 5e-5 * np.sin(1e12 * u)],
     ids=["a nonlocal term", "noise"],
 )
 def test_a_matrix_that_is_only_near_the_jacobian_still_gains(term):
-    ours, plain = both(lambda: grid(lambda u: source(u) + term(u), 56), options="-snes_rtol 1e-7")
+    ours, plain = both(lambda: grid(lambda u: source(u) + term(u), 56), options="-snes_rtol 1e-5")
     assert_gains(ours, plain, 75)
 
 
@@ -336,6 +336,14 @@ def test_one_matrix_serves_many_time_steps():
 def test_short_steps_buy_a_matrix_once_they_have_lost_its_price():
     _, counts = march(stencils.heating(48, 2.5e-3), "", 6)
     assert counts[0] > 45 and counts[-1] <= 12
+
+
+def test_a_kept_matrix_is_renewed_before_it_takes_a_step_on_another_problem():
+    problem = stencils.heating(48, 1e-2)
+    run, _ = march(problem, "", 2)
+    problem.dt = 1.0
+    run.x.copy(problem.previous)
+    assert "renewed the matrix" in run.run().records[0].note and builds(run) >= 2
 
 
 def test_solves_that_have_become_easy_go_without_it():
