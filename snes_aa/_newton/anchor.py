@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from .._host.vectors import VecSpace
 from . import accuracy
+from .back_off import BackOff
 from .iteration import Iteration
 from .linear import LinearSolver
 
@@ -17,11 +18,16 @@ class Anchor:
         self._space, self._linear = space, linear
         self._x, self._f, self._work = (space.vector() for _ in range(3))
         self.is_behind = False  # whether an old Jacobian has led away from it
+        self._checks = BackOff()
 
     def drop(self, iteration: Iteration) -> None:
         iteration.x.copy(self._x)
         iteration.f.copy(self._f)
         self.is_behind = False
+
+    def is_worth_checking(self, iteration: Iteration) -> bool:
+        """Where checks tend to fail, to give up a single step is cheaper than a second Jacobian."""
+        return not self.is_behind or iteration.count > 1 or self._checks.allows_a_try()
 
     def is_explained(self, iteration: Iteration) -> bool:
         """Whether the matrix gives the change of F since the anchor. Across a fold it does not.
@@ -39,7 +45,9 @@ class Anchor:
         miss.pointwiseMult(weights, miss)
         change.pointwiseMult(weights, change)
         missed, changed = self._space.norms(miss, change)
-        return missed <= _UNEXPLAINED * changed
+        is_explained = missed <= _UNEXPLAINED * changed
+        self._checks.see(is_explained)
+        return is_explained
 
     def go_back(self, iteration: Iteration) -> None:
         self._x.copy(iteration.x)

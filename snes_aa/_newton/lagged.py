@@ -77,12 +77,15 @@ class Lagged:
         self._curvature = math.inf  # ‖F‖ after over ‖F‖² before, in the last step of Newton's
         self._tries = BackOff()
         self.steps = 0
+        self.newtons_count = 3  # of iterations, in the last solve that took only Newton's steps
 
     def solve(self, iteration: Iteration, test: IntegratorTest | None) -> None:
         """Ends with a negative reason unless every equation has converged."""
         linear, first_norm = self._linear, iteration.norm
         set_ups, applications = linear.set_ups, linear.applications
         self._iterate(iteration, test)
+        if self.is_newtons:
+            self.newtons_count = iteration.count
         spent = linear.set_ups - set_ups, linear.applications - applications
         self.savings = self._savings(iteration, first_norm, *spent)
 
@@ -90,7 +93,8 @@ class Lagged:
         """Over Newton's solve from that ‖F‖. Its steps are taken to converge quadratically."""
         linear, prices, jacobians = self._linear, self._prices, iteration.jacobians
         count, least = 0, 0.0 if linear.is_direct else linear.ksp.rtol
-        while count < jacobians or (norm > iteration.goal and count < iteration.count):
+        fewest = max(jacobians, min(self.newtons_count, iteration.count))
+        while count < fewest or (norm > iteration.goal and count < iteration.count):
             count, norm = count + 1, norm * min(max(self._curvature * norm, least), 0.1)
         own_applications = count * linear.own_iterations
         if not linear.is_direct:  # loose solves gain no more digits than Newton's
@@ -259,6 +263,8 @@ class Lagged:
     def _newton_step(self, iteration: Iteration, keeps_pc: bool) -> Progress:
         self._fewest, self._wasted, self._left = math.inf, 0.0, 0.0
         self._steps.clear()
+        if self._steps.fitter.weights is None and not self._anchor.is_worth_checking(iteration):
+            self._anchor.go_back(iteration)
         if not iteration.assemble():
             return NONE
         if self._jacobians_step != self._time_step:  # earlier solves were of other equations

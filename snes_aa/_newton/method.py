@@ -76,6 +76,8 @@ class Newton:
         elif why := self._solve(snes, members):
             self.verdict = Verdict("solved as by newtonls", why)
             self._solve_alone(snes, members)
+        if self._lagged and self.verdict.why:
+            self._lagged.newtons_count = snes.getIterationNumber()
         self._solves += 1
         self._iterations += snes.getIterationNumber()
 
