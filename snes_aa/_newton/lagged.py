@@ -263,8 +263,6 @@ class Lagged:
     def _newton_step(self, iteration: Iteration, keeps_pc: bool) -> Progress:
         self._fewest, self._wasted, self._left = math.inf, 0.0, 0.0
         self._steps.clear()
-        if self._steps.fitter.weights is None and not self._anchor.is_worth_checking(iteration):
-            self._anchor.go_back(iteration)
         if not iteration.assemble():
             return NONE
         if self._jacobians_step != self._time_step:  # earlier solves were of other equations
