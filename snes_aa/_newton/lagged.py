@@ -211,8 +211,7 @@ class Lagged:
         speculation.evaluate(iteration, self._space.ranks)
         iteration.measure_step()
         progress = self._progress(iteration, iteration.y, before)
-        slowest = SLOWEST if iteration.count else CONTRACTION
-        if not (progress.rate < slowest or _may_end(iteration, before)):
+        if not (progress.rate < _slowest(iteration) or _may_end(iteration, before)):
             self._x.copy(iteration.x)
             iteration.evaluate()  # the Jacobian's callback may count on what F stores
             return NONE
@@ -228,7 +227,7 @@ class Lagged:
             new.pointwiseMult(weights, iteration.f)
             old.pointwiseMult(weights, self._f)
             now, before = self._space.norms(new, old)
-        if now < SLOWEST * before or weights is not None or _may_end(iteration, before):
+        if now < _slowest(iteration) * before or weights is not None or _may_end(iteration, before):
             old.waxpy(-1, iteration.f, self._f)
             self._steps.append(step, old)
             return Progress(now / (before or 1.0))
@@ -358,6 +357,10 @@ def _harmless(weights: ErrorWeights, iteration: Iteration, out: Vector) -> None:
     out.set(0)
     weights.allow(iteration.x, accuracy.effective(iteration.fall), out)
     out.scale(SLACK)
+
+
+def _slowest(iteration: Iteration) -> float:
+    return SLOWEST if iteration.count else CONTRACTION
 
 
 def _is_whole(iteration: Iteration) -> bool:
