@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from .._host.vectors import VecSpace
+from .._space.space import Vector
 from . import accuracy
 from .iteration import Iteration
 from .linear import LinearSolver
