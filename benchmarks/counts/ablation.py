@@ -46,6 +46,7 @@ ABLATIONS: dict[str, Any] = {
     "going on for the fields": (finishing.Finishing, "_shortfall", lambda _: (0.0, 0)),
     "the Jacobian of a small system": (fallbacks.Jacobian, "is_due", lambda *_: False),
     "Newton's method as the last resort": (fallbacks.Newton, "STEPS", 0),
+    "new units after a stall": (fallbacks.NewUnits, "is_due", lambda *_: False),
     "the method for maps": (fallbacks.AsMap, "is_due", lambda *_: False),
     "retaking a noisy probe": (scale, "NOISY_PROBE", math.inf),
     "the test for a noise floor": (fallbacks.NoiseTest, "share", _no_noise),
@@ -66,7 +67,7 @@ def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
 
 def _counts(size: Size, options: str) -> list[list[float]]:
     """Of the suite, and of the coupled problems. Those that rise or have noise count twice."""
-    auto, cases = ours("Auto", options), judged.CASES[:: size.stride]
+    auto, cases = ours("Auto", f"-snes_aa_pc none {options}"), judged.CASES[:: size.stride]
     rising = [case for case in cases if case in judged.RISING]
     found = [coupled.count(case.make(), auto) for case in cases if case not in rising]
     found += [count_on(case.make(), auto) for case in rising]

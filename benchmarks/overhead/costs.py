@@ -48,7 +48,7 @@ def against_the_limit(size: Size) -> Table:
         cost.bare_sweeps(n, M),
         iteration(n, M, aa(M)),
         iteration(n, M, aa(M, "-snes_aa_history_precision single")),
-        iteration(n, M, ours("Auto")),
+        iteration(n, M, ours("Auto", "-snes_aa_pc none")),
         stable,
     )
     comparisons = [
@@ -93,7 +93,7 @@ def memory(size: Size) -> Table:
     cases = [(name, count, ours("AA", f"-snes_aa_method {name}")) for name, count in kept.items()]
     cases += [
         ("AA(20), single precision", 21, aa(M, "-snes_aa_history_precision single")),
-        ("Auto", 21, ours("Auto")),
+        ("Auto", 21, ours("Auto", "-snes_aa_pc none")),
         ("anderson, m = 20", 21, anderson(M)),
         ("AANewton", 11, ours("AANewton", _CHORD)),
         ("newtonls", 1, f"-snes_type newtonls {_CHORD}"),

@@ -38,5 +38,5 @@ def count(options: str) -> dict[str, float]:
 
 if __name__ == "__main__":
     solvers = {method: ours("AA", f"-snes_aa_method {method}") for method in METHODS}
-    solvers.update(Auto=ours("Auto"), anderson=anderson(20))
+    solvers.update(Auto=ours("Auto", "-snes_aa_pc none"), anderson=anderson(20))
     PETSc.Sys.Print(json.dumps({name: count(options) for name, options in solvers.items()}))

@@ -142,8 +142,8 @@ def test_reductions():
 
 def test_the_benchmark_at_a_tiny_size(tmp_path):
     result = python("-m", "benchmarks", "-size", "tiny", "-output", tmp_path, timeout=850)
-    assert "left out" not in result.stdout
-    assert len(list(tmp_path.glob("*.png"))) == 5
+    assert set(re.findall(r"(\w+) is left out", result.stdout)) <= {"gpu"}
+    assert len(list(tmp_path.glob("*.png"))) == 6
     assert all(len(table.read_text().splitlines()) > 1 for table in tmp_path.glob("*.csv"))
 
 

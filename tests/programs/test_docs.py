@@ -77,7 +77,7 @@ def test_paths(page):
 @every_page
 def test_options_names_and_targets(page):
     text = page.read_text("utf-8")
-    assert set(re.findall(r"snes_aa_(\w+)", text)) <= set(OPTIONS)
+    assert set(re.findall(r"snes_aa_(?!ksp_|pc_)(\w+)", text)) <= set(OPTIONS)
     assert set(re.findall(r"snes_aa\.([A-Z]\w*)", text)) <= set(PUBLIC)
     targets = re.findall(r"^([\w/.-]+(?: [\w/.-]+)*):", (ROOT / "Makefile").read_text(), re.M)
     assert set(re.findall(r"(?:`|^ *)make ([\w/-]+)", text, re.M)) <= set(" ".join(targets).split())

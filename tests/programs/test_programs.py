@@ -55,7 +55,13 @@ def listed_by_help(name, options=""):
 
 @pytest.mark.every_build
 def test_help_lists_the_options_of_the_chosen_class_with_its_defaults():
-    newton = {"m": "10", "jacobian": "current", "jacobian_cost": "auto", "monitor": "false"}
+    newton = {
+        "m": "10",
+        "jacobian": "current",
+        "jacobian_cost": "auto",
+        "monitor": "false",
+        "test": "snes",
+    }
     assert listed_by_help("AANewton") == newton
     auto, paper = listed_by_help("Auto"), listed_by_help("AAoptDComposite", "-snes_aa_m 7")
     assert (auto["scale"], paper["scale"], paper["m"]) == ("auto", "1", "7")
