@@ -121,7 +121,7 @@ def growth(size: Size) -> Table:
 
 
 def two_ranks(size: Size) -> Table:
-    """With the cost model of docs/performance.md."""
+    """With a model: 2m + 14 vectors at the speed of the bare sweeps, and a fixed overhead."""
     runs = [
         [spawn("worker", "scaling", 4 * size.million, M, ranks=ranks) for ranks in (1, 2)]
         for _ in range(size.repeats)
