@@ -15,7 +15,6 @@ import snes_aa
 from .. import earlier
 from ..sizes import Size, Table
 
-BEFORE = "bef9167"
 METHODS = None, "AA(20)", "AAoptD(20,AA(1))"
 _SWEEPS = 70  # so that each window fills
 
@@ -35,9 +34,10 @@ def seconds(package: Any, method: str | None, n: int) -> float:
 
 
 def against_earlier(size: Size) -> Table:
-    name = earlier.package(BEFORE)
+    before = earlier.commit()
+    name = earlier.package(before)
     if name is None:
-        raise FileNotFoundError(f"this checkout does not have the commit {BEFORE}")
+        raise FileNotFoundError(f"this checkout does not have the commit {before}")
     packages, rows, ratios = (snes_aa, importlib.import_module(name)), [], []
     for method in METHODS[:: size.stride]:
         for n in (10**3, 10**4, 10**5, 10**6)[:: size.stride]:
@@ -48,4 +48,4 @@ def against_earlier(size: Size) -> Table:
             times = f"{1e3 * ours:.3g}", f"{1e3 * theirs:.3g}"
             rows.append([method or "default", f"{n}", *times, f"{ratios[-1]:.2f}"])
     rows.append(["mean; worst", "", "", "", f"{geometric_mean(ratios):.2f}; {max(ratios):.2f}"])
-    return ["method", "n", "ms for a sweep", f"at {BEFORE}", "ratio"], rows
+    return ["method", "n", "ms for a sweep", f"at {before}", "ratio"], rows
