@@ -96,7 +96,7 @@ class Iteration:
         snes, members = self.snes, self.members
         if members.update_hook:
             self.call(newtonls.call_update_hook, members.update_hook, snes, self.count)
-            self._read_residual()  # the hook may have changed it
+        self._read_residual()  # a hook may have changed it, and may exist on only some ranks
         prices, evaluations = self._prices, members.evaluations
         began = prices.now()
         self.call(snes.computeJacobian, self._x, *snes.getJacobian()[:2])

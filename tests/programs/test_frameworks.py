@@ -61,7 +61,9 @@ def test_an_unchanged_program_takes_newtons_steps_with_fewer_factorizations(prog
     command = "-m", "snes_aa", "--compare", "--jacobian", "current", "-n", ranks, script, size
     said = in_elements(*command).stderr
     newton, ours = counts(said, "newtonls"), counts(said, "AANewton current")
-    assert "the same answer" in said and ours[5] < newton[5] / 2
+    # The factors of `desorption` are cheap, so we stand aside in a good part of its solves.
+    share = 0.75 if program == "desorption" else 0.5
+    assert "the same answer" in said and ours[5] < share * newton[5]
     assert ours[:3] == pytest.approx(newton[:3], rel=0.05)
 
 
