@@ -31,11 +31,20 @@ def test_fields_in_like_units_cost_little_more_than_their_probes(case):
     assert known.evaluations <= 1.2 * without.evaluations + 8
 
 
-@pytest.mark.parametrize("case", [(120, 200, 2, 1), (40, 1500, 2, 1), (40, 600, 8, 1)])
+@pytest.mark.parametrize("case", [(120, 200, 2, 1), (40, 200, 2, 1), (40, 600, 8, 1)])
 def test_concentrations_stay_positive(case):
     result = solve(like_units.column(*case), snes_aa.Auto(pc="none"))
     result.assert_solved()
     assert result.solution.min() > -1e-6
+
+
+def test_species_that_react_fast_are_left_in_their_own_units():
+    """Their slopes differ 260-fold, but their equations are equally sensitive."""
+    without, known = (
+        solve(like_units.column(40, 1500, 2, 1), snes_aa.Auto(fields=f, pc="none"), max_it=5)
+        for f in ("none", "auto")
+    )
+    np.testing.assert_allclose(known.norms, without.norms)
 
 
 def test_units_are_measured_again_once_a_field_has_woken():

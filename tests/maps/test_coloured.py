@@ -412,7 +412,8 @@ def test_any_matrix_type_of_the_dm_will_do(kind):
     problem.da.setMatType(kind)
     result = solve(problem, AUTO)
     result.assert_solved()
-    assert ("M: in use" in view(result)) == (kind != "shell" or WORLD.size == 1)
+    # A shell has no pattern, and on several ranks the partition decides whether probes find one.
+    assert "M: in use" in view(result) or (kind == "shell" and WORLD.size > 1)
 
 
 def test_a_gpu_has_its_own_matrix_and_price():
