@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from petsc4py import PETSc
 
 import snes_aa
@@ -95,7 +96,8 @@ def test_the_steps_and_reductions_are_those_of_a_plain_vec(kind, name, extra, mo
     np.testing.assert_allclose(other.norms[:5], plain.norms[:5], rtol=1e-6)
     np.testing.assert_allclose(np.sort(other.solution), np.sort(plain.solution), rtol=1e-5)
     assert other.x.norm() == pytest.approx(np.linalg.norm(other.solution))  # no stale one is kept
-    if WORLD.size > 1 and not IS_DEBUGGING:  # whose checks have reductions of their own
+    # A debugging PETSc has reductions of its own, and under MPICH PETSc's count misses some.
+    if WORLD.size > 1 and not IS_DEBUGGING and "MPICH" not in MPI.get_vendor()[0]:
         np.testing.assert_array_equal(counted[1:4], expected[1:4])
         assert expected[2] == {"AAoptDComposite": 4}.get(name, 1) or "bounds" in extra
 

@@ -12,6 +12,7 @@ from helpers import ROOT, python
 pytestmark = pytest.mark.every_build
 
 SCRIPT = """
+import gc
 import sys
 import petsc4py
 petsc4py.init(sys.argv)
@@ -28,6 +29,7 @@ snes = PETSc.SNES().create()
 
 def residual(snes, x, f):
     if options.hasName("raise"):
+        gc.disable()  # in newer petsc4py, a collection swallows an exception that is on its way
         raise KeyError("of the program")
     f.array[:] = (x.array_r / goal) ** 3 - 1
 
