@@ -86,13 +86,13 @@ class Stopping:
 
     def _has_run_away(self, reason: int, move: Move) -> bool:
         """This holds only if the method can answer it. A user's own test may never report it."""
-        if Reason.DIVERGED_DTOL not in move.overrules or reason or self._default:
-            return reason == Reason.DIVERGED_DTOL and reason in move.overrules
+        if Reason.DIVERGED_DTOL not in move.overrules:
+            return False
+        if reason or self._default:
+            return bool(reason == Reason.DIVERGED_DTOL)
         factor = capi.get("SNESGetDivergenceTolerance", self._snes, capi.Real)
-        has_passed = (
-            0 < factor < self._problem.current.shown.residual / (self._first_norm or math.inf)
-        )
-        return bool(has_passed and self._may_stagnate)
+        rise = self._problem.current.shown.residual / (self._first_norm or math.inf)
+        return bool(self._may_stagnate and 0 < factor < rise)
 
     def _rounding(self) -> int:
         """The reason, if the residual has reached the rounding level of F."""
